@@ -1,0 +1,43 @@
+"""The errors that a job can end with, and the exit status of each."""
+
+from typing import Any
+
+
+class PlanariaError(Exception):
+    """Base of Planaria's own errors. The message is meant to be shown without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(PlanariaError):
+    """An input file or an option is missing, malformed or out of range."""
+
+    exit_status = 2
+
+    def __init__(self, cause: str, path: str | None = None, line: int | None = None) -> None:
+        place = path if line is None else f"{path}, line {line}"
+        super().__init__(cause if path is None else f"{place}: {cause}")
+        self.cause, self.path, self.line = cause, path, line
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cause, self.path, self.line)
+
+
+class PlanMismatch(PlanariaError):
+    """The ranks did not all build the same dataflow."""
+
+
+class DiskFull(PlanariaError):
+    """There is no room left for spilled data, a checkpoint or an output."""
+
+
+class Unrecoverable(PlanariaError):
+    """Failures destroyed something that cannot be rebuilt."""
+
+    exit_status = 3
+
+
+class Suspended(PlanariaError):
+    """The job was asked to stop, wrote a checkpoint, and can be resumed."""
+
+    exit_status = 75

@@ -1,0 +1,42 @@
+"""Planaria: a dataflow engine for MPI whose jobs survive the death of their ranks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .cli.ship import run
+    from .framework import (
+        DIA,
+        Columns,
+        Context,
+        InputError,
+        PlanariaError,
+        PlanMismatch,
+        Shards,
+        Text,
+        Unrecoverable,
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "DIA",
+    "Columns",
+    "Context",
+    "InputError",
+    "PlanMismatch",
+    "PlanariaError",
+    "Shards",
+    "Text",
+    "Unrecoverable",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Names load on first use, so that the launcher starts without NumPy or MPI.
+    if name in ("algorithms", "checkpoint", "comm", "framework"):
+        return import_module(f".{name}", __name__)
+    if name in __all__:
+        home = ".cli.ship" if name == "run" else ".framework"
+        return getattr(import_module(home, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

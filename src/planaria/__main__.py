@@ -1,0 +1,5 @@
+"""``python -m planaria``."""
+
+from .cli import main
+
+main()
