@@ -1,0 +1,99 @@
+"""The command-line options that every job has."""
+
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from .job import DEFAULT_MAX_RESTARTS, DEFAULT_STALL_SECONDS, Options
+
+# Keeps the shared options from clashing with the parameter names of a command.
+_PREFIX = "job_"
+
+
+class JobOption(click.Option):
+    """A shared option: it sets a field of `Options` and belongs to a section of the help."""
+
+    section = ""
+
+
+def split_options(parameters: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
+    """Separate the shared options from a command's own parameters."""
+    own = dict(parameters)
+    shared = {field.name: own.pop(_PREFIX + field.name) for field in fields(Options)}
+    return Options(**shared), own
+
+
+def job_options() -> list[JobOption]:
+    """A fresh set of the shared options."""
+    options: list[JobOption] = []
+
+    def add(flags: str, metavar: str | None, text: str, field: str = "", **settings: Any) -> None:
+        field = field or flags.split()[-1].lstrip("-").replace("-", "_")
+        if metavar is None:
+            settings["is_flag"] = True
+        option = JobOption([*flags.split(), _PREFIX + field], metavar=metavar, help=text, **settings)
+        option.section = section
+        options.append(option)
+
+    section = "Job options"
+    add("-n --ranks", "RANKS", "Default: the cores, or the SLURM allocation.", type=int)
+    add(
+        "--tolerate",
+        "F",
+        "Simultaneous failures survived from the log. Default 1; 0 turns logging off.",
+        type=int,
+    )
+    add("--blocks", "B", "Logical blocks. Equal blocks give equal bytes on any ranks.", type=int)
+    add("--memory", "SIZE", "Per rank, such as 512M or 4G. Beyond it, data spills to disk.")
+    add("--spill-dir", "DIR", "Where data spills. Default: the temporary folder.")
+    add("--recovery-interval", "K", "Back up only every K-th shuffle.", type=int)
+    add("--replicas", "R", "Copies of each checkpointed block.", type=int)
+    add("--domains", "SPEC", "What fails together: 'rank', 'host', or a label per rank (a,a,b,b).")
+    add(
+        "--kill",
+        "R@S",
+        "SIGKILL rank R in its S-th exchange, or by time (R@1.5s). Repeatable.",
+        multiple=True,
+    )
+    add("--simulate", None, "Killed ranks drop their data and leave instead. Works on any MPI.")
+
+    section = "Reporting"
+    add("--json", None, "End standard output with one JSON object that describes the run.")
+    add("--report", "FILE", "Write an HTML page on the run.")
+    add("--events", "FILE", "Write the event log, as JSON Lines.")
+    add("-q --quiet", None, "Show no progress and no notices, only errors.")
+    add("--verbose", None, "Show the mpirun command and MPI's own messages.")
+
+    section = "Checkpoints and relaunch"
+    add("--checkpoint-dir", "DIR", "Keep durable checkpoints here. SIGTERM then suspends the job.")
+    add("--checkpoint-seconds", "S", "Take a checkpoint every S seconds.", type=float)
+    add("--resume", None, "Go on from the newest checkpoint in --checkpoint-dir, if there is one.")
+    add(
+        "--max-restarts",
+        "N",
+        f"Relaunch at most N times. Default {DEFAULT_MAX_RESTARTS}.",
+        type=int,
+        default=DEFAULT_MAX_RESTARTS,
+    )
+    add(
+        "--stall-timeout",
+        "S",
+        f"Give up on a stopped or cut-off rank after S seconds. Default {DEFAULT_STALL_SECONDS:g}.",
+        type=float,
+        default=DEFAULT_STALL_SECONDS,
+    )
+
+    section = "Hosts and MPI"
+    add("--hosts", "LIST", "Run on these hosts: a,b,c, or with slots, a:16,b:16.")
+    add("--hostfile", "FILE", "The same from a file, one 'name [slots=N]' per line.")
+    add(
+        "--host-dir",
+        "DIR",
+        "A memory-backed folder that every host has. Default /dev/shm.",
+        envvar="PLANARIA_HOST_DIR",
+    )
+    add("--mpirun", "PATH", "The site's mpirun or mpiexec.", envvar="PLANARIA_MPIRUN")
+    add("--mpi-library", "PATH", "The libmpi that belongs to it.", envvar="PLANARIA_MPI_LIBRARY")
+    add("--mpi-arg", "ARGS", "More arguments for mpirun. Repeatable.", "mpi_args", multiple=True)
+    return options

@@ -1,0 +1,151 @@
+"""A rank's line to the launcher, outside MPI, so that it works when MPI does not.
+
+Events go up; the task and a request to stop come down. Messages are pickles, so both ends prove
+that they hold the job's key before either reads one. The key travels in the environment.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import signal
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from multiprocessing.connection import Connection, answer_challenge, deliver_challenge
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import Communicator
+
+BEAT_SECONDS = 0.5
+Event = dict[str, Any]
+Address = str | tuple[str, int]  # a Unix socket's path, or a TCP host and port
+
+
+class Channel:
+    """An authenticated two-way stream of pickles. Any thread may send; one may receive."""
+
+    def __init__(self, connected: socket.socket, key: bytes, patience: float, *, serving: bool):
+        connected.setblocking(True)
+        if connected.family != socket.AF_UNIX:
+            _notice_cuts(connected, patience)
+        self._socket = connected
+        self._stream = Connection(os.dup(connected.fileno()))
+        self._sending = threading.RLock()
+        steps = [deliver_challenge, answer_challenge]
+        try:
+            for step in steps if serving else reversed(steps):
+                step(self._stream, key)
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def dial(cls, addresses: Sequence[Address], key: bytes, patience: float) -> Channel:
+        """Connect to the first of the launcher's addresses that answers."""
+        problems = []
+        for address in addresses:
+            family = socket.AF_UNIX if isinstance(address, str) else socket.AF_INET
+            line = socket.socket(family)
+            line.settimeout(None if family == socket.AF_UNIX else 5)
+            try:
+                line.connect(address if isinstance(address, str) else tuple(address))
+                return cls(line, key, patience, serving=False)
+            except (OSError, EOFError) as problem:
+                line.close()
+                problems.append(f"{address}: {problem}")
+        raise ConnectionError(f"cannot reach the launcher ({'; '.join(problems)})")
+
+    def send(self, message: Any) -> None:
+        """Send a message. A peer that has gone is for the receiving thread to notice."""
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        with self._sending, contextlib.suppress(OSError):
+            self._stream.send_bytes(data)
+
+    def receive(self, timeout: float | None = None) -> Any:
+        """The next message, or None after `timeout`. Raises EOFError or OSError at the end."""
+        if timeout is not None and not self._stream.poll(timeout):
+            return None
+        return pickle.loads(self._stream.recv_bytes())
+
+    def hang_up(self) -> None:
+        """End the conversation, waking any thread that is blocked in it."""
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        """Release this process's descriptors."""
+        self._stream.close()
+        self._socket.close()
+
+
+def _notice_cuts(line: socket.socket, patience: float) -> None:
+    # The kernel answers these probes, so a busy or stopped peer does not count as cut off.
+    line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    interval = min(60, max(1, int(patience / 4)))
+    options = {
+        "TCP_KEEPIDLE": interval,
+        "TCP_KEEPINTVL": interval,
+        "TCP_USER_TIMEOUT": int(min(patience, 86_400) * 1000),
+    }
+    for name, value in options.items():
+        if hasattr(socket, name):
+            line.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+class Link:
+    """What a rank uses to tell the launcher how the job is going."""
+
+    def __init__(self, channel: Channel, rank: int) -> None:
+        self.rank = rank
+        self.stop_requested = False
+        """Set when the job should write a checkpoint and end."""
+        self.comm: Communicator | None = None
+        self._channel = channel
+        threading.Thread(target=self._keep_in_touch, name="planaria-link", daemon=True).start()
+
+    def send(self, event: Event) -> None:
+        """Send an event, a dict with a `kind`; `rank` and `time` are added if it has none."""
+        self._channel.send({"rank": self.rank, "time": time.time(), **event})
+
+    def _keep_in_touch(self) -> None:
+        try:
+            while True:
+                if self._channel.receive(BEAT_SECONDS) == "stop":
+                    self.stop_requested = True
+                if self.comm is not None:
+                    since = self.comm.waiting_since
+                    waited = 0.0 if since is None else time.monotonic() - since
+                    self.send({"kind": "beat", "exchanges": self.comm.exchanges, "waited": waited})
+        except (EOFError, OSError):
+            # The launcher is dead or out of reach, and may already have replaced this rank.
+            os.kill(os.getpid(), signal.SIGKILL)
+
+
+_link: Link | None = None
+
+
+def establish(channel: Channel, rank: int) -> Link:
+    """Make `channel` this process's link. The launcher's start-up code calls this on each rank."""
+    global _link
+
+    def disown() -> None:
+        # A forked child must neither write into the link nor keep it open after the rank's death.
+        global _link
+        _link = None
+        channel.close()
+
+    _link = Link(channel, rank)
+    os.register_at_fork(after_in_child=disown)
+    return _link
+
+
+def connect(comm: Communicator) -> Link | None:
+    """The link of the rank that `comm` belongs to, or None if no launcher started it."""
+    if _link is not None and _link.comm is None:
+        _link.comm = comm
+    return _link if _link is not None and _link.comm is comm else None
