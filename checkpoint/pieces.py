@@ -1,0 +1,63 @@
+"""The unit in which blocks are stored, checked and sent."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+Frame = NDArray[np.uint8]
+
+
+class Piece(NamedTuple):
+    """Blocks at consecutive positions of one group.
+
+    Rows of an array are one frame. An object is a piece of its own: its pickle, then one frame
+    for each out-of-band buffer.
+    """
+
+    span: range
+    frames: tuple[Frame, ...]
+    checksum: int
+
+    @classmethod
+    def seal(cls, span: range, frames: tuple[Frame, ...]) -> "Piece":
+        return cls(span, frames, _digest(span, frames))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(map(len, self.frames))
+
+    def intact(self) -> bool:
+        return _digest(self.span, self.frames) == self.checksum
+
+    def copy(self) -> "Piece":
+        return self._replace(frames=tuple(frame.copy() for frame in self.frames))
+
+    def cut(self, span: range) -> "Piece":
+        """A view of some of the rows. It keeps the checksum of the whole, so it is never stored."""
+        if span == self.span:
+            return self
+        width = len(self.frames[0]) // len(self.span)
+        start = (span.start - self.span.start) * width
+        return Piece(span, (self.frames[0][start : start + len(span) * width],), self.checksum)
+
+
+def _digest(span: range, frames: Iterable[Frame]) -> int:
+    # Starting from the position also catches a sound piece that sits in the wrong place.
+    digest = span.start
+    for frame in frames:
+        digest = xxhash.xxh3_64_intdigest(frame.data, digest)
+    return digest
+
+
+def touching(pieces: list[Piece], span: range) -> list[Piece]:
+    """Those of the ascending, disjoint `pieces` that have a position in `span`."""
+    first = bisect_right(pieces, span.start, key=lambda piece: piece.span.stop)
+    return pieces[first : bisect_left(pieces, span.stop, key=first_position)]
+
+
+def first_position(piece: Piece) -> int:
+    return piece.span.start
