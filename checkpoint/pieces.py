@@ -1,7 +1,7 @@
 """The unit in which blocks are stored, checked and sent."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import xxhash
 from numpy.typing import NDArray
 
 Frame = NDArray[np.uint8]
+
+_LARGE = 4 << 20  # NumPy asks for large pages from this size on
 
 
 class Piece(NamedTuple):
@@ -43,6 +45,38 @@ class Piece(NamedTuple):
         width = len(self.frames[0]) // len(self.span)
         start = (span.start - self.span.start) * width
         return Piece(span, (self.frames[0][start : start + len(span) * width],), self.checksum)
+
+
+class Bundle(NamedTuple):
+    """Pieces for the same holders, with their small frames copied side by side.
+
+    One large buffer is sent in one message and gets large pages, which makes it several times
+    cheaper to receive than many small ones. A frame that is a slice lies in `packed`.
+    """
+
+    packed: Frame
+    entries: list[tuple[range, list[Frame | slice], int]]
+
+    @classmethod
+    def pack(cls, pieces: list[Piece], private: bool) -> "Bundle":
+        """With `private`, large frames are copied too, so that the pieces' memory may change."""
+        small = [frame for piece in pieces for frame in piece.frames if len(frame) < _LARGE]
+        packed = np.concatenate([np.empty(0, np.uint8), *small])
+        entries, end = [], 0
+        for span, frames, checksum in pieces:
+            places: list[Frame | slice] = []
+            for frame in frames:
+                if len(frame) < _LARGE:
+                    places.append(slice(end, end := end + len(frame)))
+                else:
+                    places.append(frame.copy() if private else frame)
+            entries.append((span, places, checksum))
+        return cls(packed, entries)
+
+    def unpack(self) -> Iterator[Piece]:
+        for span, places, checksum in self.entries:
+            frames = tuple(self.packed[at] if isinstance(at, slice) else at for at in places)
+            yield Piece(span, frames, checksum)
 
 
 def _digest(span: range, frames: Iterable[Frame]) -> int:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Iterator, Sequence
 
-from .permutation import mix, permute
+from .permutation import derive_key, permute
 from .ranges import overlap
 
 
@@ -33,7 +33,7 @@ class Placement:
         self._domains = domains
         self._ring = sorted(members, key=lambda rank: (domains[rank], rank))
         self._permuted = seed is not None
-        self._key = mix(seed or 0)
+        self._key = derive_key(seed or 0)
         self.members = frozenset(self._ring)
         self.replicas = min(replicas, len({domains[rank] for rank in self._ring}))
         self._spaced = self.replicas
@@ -75,7 +75,7 @@ class Placement:
         home = place * ranks // self.groups
         for replica in range(self._spaced):
             yield self._ring[(home + replica * ranks // self._spaced) % ranks]
-        key = mix(self._key + group)
+        key = derive_key(self._key, group)
         for index in range(ranks):
             yield self._ring[permute(index, ranks, key)]
 

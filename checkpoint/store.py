@@ -12,7 +12,7 @@ from ..comm import Communicator, world
 from .catalog import Catalog
 from .encoding import RowType, Submission, decode_objects, decode_rows
 from .errors import DataLoss
-from .pieces import Piece, first_position
+from .pieces import Bundle, Piece, first_position
 from .placement import Placement, group_count
 from .ranges import Ids, as_ranges, gaps, share_out
 from .version import Version
@@ -109,6 +109,7 @@ class Store:
         non-negative, unique over all ranks, and may have gaps. A rank without blocks passes
         ``{}``. The previous version is dropped only once the new one is whole.
         """
+        rank = self.comm.rank
         submission, offers = self._offer(blocks, ids)
         row_type, submitted = _row_type(offers), _ids_by_rank(offers)
         catalog = Catalog(submitted)
@@ -124,19 +125,23 @@ class Store:
         )
         version = Version(catalog, placement, row_type)
 
-        outgoing: dict[int, list[Piece]] = defaultdict(list)
+        together: dict[frozenset[int], list[Piece]] = defaultdict(list)
         index = 0
-        for run in submitted[self.comm.rank]:
+        for run in submitted[rank]:
             for group, span in placement.split(catalog.positions(run)):
-                pieces = list(submission.pieces(index, span))
+                together[frozenset(placement.holders(group))] += submission.pieces(index, span)
                 index += len(span)
-                for holder in placement.holders(group):
-                    outgoing[holder] += pieces
-        own = outgoing.pop(self.comm.rank, [])
+        outgoing: dict[int, list[Bundle]] = defaultdict(list)
+        sent = 0
+        for holders, pieces in together.items():
+            bundle = Bundle.pack(pieces, private=rank in holders)
+            sent += len(holders - {rank}) * sum(piece.nbytes for piece in pieces)
+            for holder in holders:
+                outgoing[holder].append(bundle)
         incoming = self.comm.exchange(outgoing)
 
-        version.keep(chain(map(Piece.copy, own), *incoming.values()))
-        self.sent_bytes += sum(piece.nbytes for pieces in outgoing.values() for piece in pieces)
+        version.keep(chain.from_iterable(map(Bundle.unpack, chain(*incoming.values()))))
+        self.sent_bytes += sent
         self._latest = version
         self.version += 1
         return self.version
