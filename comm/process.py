@@ -1,0 +1,75 @@
+"""This process's place in the job: joining it and leaving it."""
+
+import atexit
+import contextlib
+import os
+import socket
+import sys
+from typing import TYPE_CHECKING, NoReturn
+
+from .communicator import Communicator
+from .domains import assign_domains
+from .errors import RankFailure
+from .injection import parse_kills
+from .solo import SoloTransport
+
+if TYPE_CHECKING:
+    from .mpi import MpiTransport
+
+_world: Communicator | None = None
+_mpi: "MpiTransport | None" = None
+
+
+def launched() -> bool:
+    """Whether an MPI launcher started this process."""
+    return any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"))
+
+
+def world() -> Communicator:
+    """The communicator of all ranks; without ``mpirun``, of this process alone.
+
+    It obeys ``PLANARIA_KILL``, ``PLANARIA_SIMULATE`` and ``PLANARIA_DOMAINS``.
+    """
+    global _world
+    if _world is None:
+        _world = _join()
+    return _world
+
+
+def _join() -> Communicator:
+    global _mpi
+    kills = parse_kills(os.environ.get("PLANARIA_KILL", ""))
+    simulate = os.environ.get("PLANARIA_SIMULATE", "") not in ("", "0")
+    if launched():
+        from .mpi import MpiTransport
+
+        _mpi = MpiTransport()
+        atexit.register(_leave_at_exit)
+    comm = Communicator(_mpi or SoloTransport(), simulate=simulate)
+    hosts = None
+    while hosts is None:
+        with contextlib.suppress(RankFailure):
+            hosts = comm.allgather(socket.gethostname())
+    comm.hosts = tuple(hosts.get(rank, hosts[comm.leader]) for rank in range(comm.size))
+    comm.domains = assign_domains(os.environ.get("PLANARIA_DOMAINS"), comm.hosts)
+    comm.exchanges = 0
+    comm.arm(kills)
+    return comm
+
+
+def leave(status: int = 0) -> NoReturn:
+    """Flush and end this process in the way that its MPI can bear."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, ValueError):
+            stream.flush()
+    if _mpi is not None and _world is not None and not _world.survives_failures and status == 0:
+        _mpi.close()
+    os._exit(status)
+
+
+def _leave_at_exit() -> None:
+    # With ULFM, Finalize can hang once a rank has died, and one may die at any moment. Without
+    # it, a rank that ends on an error must take the job down instead of waiting for the others.
+    crashed = hasattr(sys, "last_value")
+    if _mpi is not None and _world is not None and not _world.survives_failures and not crashed:
+        _mpi.close()

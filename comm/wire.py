@@ -1,0 +1,29 @@
+"""Python values as frames of bytes, with large buffers left where they are."""
+
+import pickle
+from typing import Any
+
+import cloudpickle
+
+Frames = list[Any]
+"""A pickle, then the buffers that it refers to. Each is a flat sequence of bytes."""
+
+# Below this size, copying a buffer into the pickle is cheaper than a message of its own.
+SEPARATE_BYTES = 16 << 10
+
+
+def encode(value: Any) -> Frames:
+    buffers: Frames = []
+
+    def in_band(buffer: pickle.PickleBuffer) -> bool:
+        view = buffer.raw()
+        if view.nbytes < SEPARATE_BYTES:
+            return True
+        buffers.append(view)
+        return False
+
+    return [cloudpickle.dumps(value, protocol=5, buffer_callback=in_band), *buffers]
+
+
+def decode(frames: Frames) -> Any:
+    return pickle.loads(frames[0], buffers=frames[1:])
