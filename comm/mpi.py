@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import mpi4py
-import numpy as np
 
 from .transport import Transport
-from .wire import Frames
+from .wire import Frames, allocate
 
 mpi4py.rc.finalize = False
 mpi4py.rc.thread_level = "funneled"
@@ -96,7 +95,7 @@ class MpiTransport(Transport):
         end = _LENGTH.size + _LENGTH.unpack_from(envelope)[0]
         head = memoryview(envelope)
         if end > _ENVELOPE:
-            head = np.empty(end, np.uint8).data
+            head = allocate(end).data
             head[:_ENVELOPE] = envelope
             rest = self._post(self._comm.Irecv, head[_ENVELOPE:], source, tag)
             if not self._finish(source, rest):
@@ -105,7 +104,7 @@ class MpiTransport(Transport):
         sizes = struct.unpack_from(f"<{count}q", head, 2 * _LENGTH.size)
         if not count:
             return [], []
-        buffers = [np.empty(size, np.uint8) for size in sizes[1:]]
+        buffers = [allocate(size) for size in sizes[1:]]
         posted = [r for part in buffers for r in self._post(self._comm.Irecv, part, source, tag)]
         return [head[end - sizes[0] : end], *buffers], posted
 

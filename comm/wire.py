@@ -10,6 +10,18 @@ Frames = list[Any]
 
 # Below this size, copying a buffer into the pickle is cheaper than a message of its own.
 SEPARATE_BYTES = 16 << 10
+_HUGE_PAGE = 2 << 20
+
+
+def allocate(size: int) -> Any:
+    """Room to receive into. Page faults dominate that, so a large one starts on a huge page."""
+    import numpy as np  # the launcher imports this package, and must start without NumPy
+
+    if size < 2 * _HUGE_PAGE:
+        return np.empty(size, np.uint8)
+    room = np.empty(size + _HUGE_PAGE, np.uint8)
+    start = -room.ctypes.data % _HUGE_PAGE
+    return room[start : start + size]
 
 
 def encode(value: Any) -> Frames:

@@ -1,0 +1,41 @@
+"""Distributed immutable arrays that recover from in-memory message logs."""
+
+from .broadcast import Broadcast
+from .columns import Batch, Columns, Row, Text, concat, items, nbytes, take
+from .context import Context
+from .dia import DIA
+from .engine.exchange import Piece
+from .engine.faults import RemoteTraceback
+from .engine.shelf import Spool
+from .errors import DiskFull, InputError, PlanariaError, PlanMismatch, Suspended, Unrecoverable
+from .io import TextChunk, TextFile, check_output
+from .primitives import Summary
+from .shards import Shards
+
+__all__ = [
+    "DIA",
+    "Batch",
+    "Broadcast",
+    "Columns",
+    "Context",
+    "DiskFull",
+    "InputError",
+    "Piece",
+    "PlanMismatch",
+    "PlanariaError",
+    "RemoteTraceback",
+    "Row",
+    "Shards",
+    "Spool",
+    "Summary",
+    "Suspended",
+    "Text",
+    "TextChunk",
+    "TextFile",
+    "Unrecoverable",
+    "check_output",
+    "concat",
+    "items",
+    "nbytes",
+    "take",
+]

@@ -1,0 +1,144 @@
+"""The entry point of a job."""
+
+from __future__ import annotations
+
+import os
+import sys
+from types import TracebackType
+from typing import Any, Self
+
+from ..comm import CommunicationError, Communicator, world
+from .engine.faults import RemoteTraceback
+from .engine.scheduler import Engine
+from .errors import InputError, PlanMismatch
+from .io import FileSources
+from .operators.sources import Sources
+from .settings import Settings
+
+
+class Context(FileSources, Sources):
+    """A job. Every rank makes one, defines the same operators and calls the same actions.
+
+    An option that is not given comes from the launcher's flag of the same name, or from the
+    variable ``PLANARIA_<NAME>``.
+
+    :param blocks: the number of blocks of every DIA; by default four per rank. Results are the
+        same on any number of ranks for the same number of blocks.
+    :param tolerate: how many failure domains may die at once and be recovered by the log;
+        by default 1. With 0 nothing is logged.
+    :param memory: bytes per rank, or a size such as ``"4G"``, past which data spills to disk.
+    :param spill_dir: where it spills; by default the folder for temporary files.
+    :param recovery_interval: make only every k-th shuffle a recovery point.
+    :param replicas: the copies that :meth:`DIA.checkpoint` keeps; by default 4.
+    :param seed: for random operators that are given none.
+    :param checkpoint_dir: a folder for durable checkpoints.
+    :param checkpoint_seconds: write one at this interval, besides at each ``checkpoint()``.
+    :param resume: go on from the newest whole checkpoint in that folder, if there is one.
+    :param comm: the ranks to run on; by default all.
+    """
+
+    def __init__(
+        self,
+        *,
+        blocks: int | None = None,
+        tolerate: int | None = None,
+        memory: int | str | None = None,
+        spill_dir: str | os.PathLike[str] | None = None,
+        recovery_interval: int | None = None,
+        replicas: int | None = None,
+        seed: int | None = None,
+        checkpoint_dir: str | os.PathLike[str] | None = None,
+        checkpoint_seconds: float | None = None,
+        resume: bool | None = None,
+        comm: Communicator | None = None,
+    ) -> None:
+        settings = Settings.resolve(
+            blocks=blocks,
+            tolerate=tolerate,
+            memory=memory,
+            spill_dir=spill_dir,
+            recovery_interval=recovery_interval,
+            replicas=replicas,
+            seed=seed,
+            checkpoint_dir=checkpoint_dir,
+            checkpoint_seconds=checkpoint_seconds,
+            resume=resume,
+        )
+        try:
+            self._comm = comm or world()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        self._engine = Engine(self._comm, settings)
+        self._printed = 0
+        host, pid = self._comm.hosts[self.rank], os.getpid()
+        self.emit("start", ranks=self.ranks, blocks=self.blocks, host=host, pid=pid)
+
+    @property
+    def rank(self) -> int:
+        """This process's number, for diagnostics. A job's plan must not depend on it."""
+        return self._comm.rank
+
+    @property
+    def ranks(self) -> int:
+        """The number of ranks that the job started with."""
+        return self._comm.size
+
+    def print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
+        """Print to standard output once, rather than once per rank. All ranks call this."""
+        text = sep.join(map(str, values)) + end
+        self._printed += 1
+        if self._engine.meter.link is not None:
+            self.emit("print", seq=self._printed, text=text)
+            return
+        # With no launcher to sort out copies, the leader prints, and the next one if it dies
+        # before the others have heard from it again.
+        writer = None
+        while writer != self._comm.leader:
+            self._engine.roll_call("print")
+            writer = self._comm.leader
+            if writer == self.rank:
+                print(text, end="", flush=True)
+            self._engine.roll_call("print")
+
+    def report(self) -> dict[str, Any]:
+        """Ranks, failures and how each was recovered, seconds, and bytes up to the last action."""
+        return self._engine.meter.report()
+
+    def close(self) -> None:
+        """Wait for all ranks and free the job's data. Leaving a ``with`` block does this."""
+        if not self._engine.closed:
+            self._engine.roll_call("the end of the job")
+            self._engine.close()
+            self.emit("closed", report=self.report())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if error is None or (isinstance(error, SystemExit) and not error.code):
+            self.close()
+        elif self._engine.meter.link is None and isinstance(error, Exception):
+            self._abandon(error)
+        self._engine.close()
+
+    def _abandon(self, error: Exception) -> None:
+        """Without a launcher to end the job, make sure that the other ranks stop too."""
+        if not self._engine.closed and not isinstance(error, CommunicationError):
+            try:
+                self._engine.roll_call(f"an unhandled {type(error).__name__}")
+            except PlanMismatch:
+                return
+        if self.rank != self._comm.leader and isinstance(error.__cause__, RemoteTraceback):
+            _leave_traceback_to_leader(error)
+
+
+def _leave_traceback_to_leader(error: Exception) -> None:
+    show = sys.excepthook
+    sys.excepthook = lambda kind, raised, frames: (
+        None if raised is error else show(kind, raised, frames)
+    )

@@ -1,0 +1,55 @@
+"""A plan as text."""
+
+from typing import TYPE_CHECKING
+
+from .checkpoint import Checkpoint
+from .exchange import Exchange
+from .plan import Node, Step
+
+if TYPE_CHECKING:
+    from .scheduler import Engine
+
+
+def explain(target: Node, engine: "Engine") -> str:
+    """One line per stage: the fused operators, the step that ends them, and its protection."""
+    numbers: dict[int, int] = {}
+    lines = [f"{engine.blocks} blocks on {_count(len(engine.comm.members), 'rank')}"]
+    steps = [node for node in _behind(target, whole=True) if isinstance(node, Step)]
+    for end in [*steps, target]:
+        if end.id in numbers:
+            continue
+        numbers[end.id] = len(numbers) + 1
+        stage = [node for node in _behind(end, whole=False) if node is not end]
+        inputs = [str(numbers[node.id]) for node in stage if isinstance(node, Step)]
+        names = [node.name for node in stage if not isinstance(node, Step)]
+        origin = f" (from {', '.join(inputs)})" if inputs else ""
+        lines.append(f"stage {len(numbers)}{origin}: {' > '.join([*names, end.name])}{_role(end)}")
+    return "\n".join(lines)
+
+
+def _behind(end: Node, whole: bool) -> list[Node]:
+    """A stage's nodes or, if ``whole``, those of all stages back to the finished safe ones."""
+    found, stack = {end.id: end}, [end]
+    while stack:
+        node = stack.pop()
+        if node.settled and node.protected:
+            continue
+        if whole or node is end or not isinstance(node, Step):
+            stack += (parent for parent in node.parents if parent.id not in found)
+            found.update((parent.id, parent) for parent in node.parents)
+    return [found[number] for number in sorted(found)]
+
+
+def _role(node: Node) -> str:
+    if not isinstance(node, Step):
+        return ""
+    if isinstance(node, Exchange):
+        protection = ("not logged", "recovers through its inputs", "recovery point")
+        role = f"exchange, {protection[min(node.copies, 2)]}"
+    else:
+        role = "replicated store" if isinstance(node, Checkpoint) else "value on all ranks"
+    return f"  [{role}{', done' if node.settled else ''}]"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

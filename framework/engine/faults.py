@@ -1,0 +1,48 @@
+"""Exceptions as values, so that one rank's error is raised on all."""
+
+import os
+import traceback
+from dataclasses import dataclass
+from typing import NoReturn
+
+from .frozen import Frozen, freeze
+
+# sys.exit in a block function must not look like a dead rank: the block's next owner would exit too.
+CAUGHT = (Exception, SystemExit)
+
+_FRAMEWORK = os.path.dirname(os.path.dirname(__file__))
+
+
+class RemoteTraceback(Exception):
+    """The traceback of an exception on the rank where it was first raised."""
+
+
+@dataclass
+class Fault:
+    block: int
+    error: Frozen
+    trace: str
+
+    @classmethod
+    def of(cls, error: BaseException, block: int, place: str) -> "Fault":
+        frames = error.__traceback__
+        while (
+            frames and frames.tb_next and frames.tb_frame.f_code.co_filename.startswith(_FRAMEWORK)
+        ):
+            frames = frames.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+        try:
+            frozen = freeze(error)
+            if str(frozen.load()) != str(error):
+                raise ValueError("the exception does not survive pickling")
+        except Exception:
+            frozen = freeze(RuntimeError(f"{type(error).__qualname__}: {error}"))
+        return cls(block, frozen, f"{place}\n{trace}")
+
+    def throw(self) -> NoReturn:
+        raise self.error.load() from RemoteTraceback(self.trace)
+
+
+def first_fault(left: Fault | None, right: Fault | None) -> Fault | None:
+    """That of the lower block, so that the error does not depend on the number of ranks."""
+    return right if left is None or (right is not None and right.block < left.block) else left

@@ -1,0 +1,117 @@
+"""What a job reports about itself: events as they happen, and totals of time and bytes."""
+
+import contextlib
+import os
+import resource
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from ...comm import Communicator, link
+from .plan import Node, Step, upstream
+
+
+class Meter:
+    def __init__(self, comm: Communicator) -> None:
+        self.link = link.connect(comm)
+        self.shuffled = self.backed_up = self.received = 0
+        """This rank's bytes so far."""
+        self.totals = (0, 0)
+        """All ranks' shuffled and backed-up bytes, as of the last action."""
+        self._counted = (0, 0)
+        self._comm = comm
+        self._seconds: Counter[str] = Counter()
+        self._phase = "compute"
+        self._started = self._since = time.perf_counter()
+
+    def emit(self, kind: str, **fields: Any) -> None:
+        if self.link is not None:
+            self.link.send({"kind": kind, **fields})
+
+    def uncounted(self) -> tuple[int, int]:
+        return self.shuffled - self._counted[0], self.backed_up - self._counted[1]
+
+    def count(self, shuffled: int, backed_up: int) -> None:
+        """Add the sum of all ranks' :meth:`uncounted` to the totals."""
+        self.totals = (self.totals[0] + shuffled, self.totals[1] + backed_up)
+        self._counted = (self.shuffled, self.backed_up)
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        outer = self._switch(name)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def _switch(self, name: str) -> str:
+        now, outer = time.perf_counter(), self._phase
+        self._seconds[outer] += now - self._since  # type: ignore[assignment]
+        self._phase, self._since = name, now
+        return outer
+
+    @contextlib.contextmanager
+    def stage(self, step: Step) -> Iterator[None]:
+        if self.link is None:
+            yield
+            return
+        inputs, operators = _stage_of(step)
+        start, before, ok = time.time(), (self.shuffled, self.backed_up, self.received), False
+        self.emit("stage_begin", node=step.id, name=step.name)
+        try:
+            yield
+            ok = True
+        finally:
+            self.emit(
+                "stage",
+                node=step.id,
+                name=step.name,
+                type=step.kind,
+                start=start,
+                ok=ok,
+                recovery_point=step.protected and step.kind != "action",
+                inputs=inputs,
+                operators=operators,
+                shuffled=self.shuffled - before[0],
+                backed_up=self.backed_up - before[1],
+                received=self.received - before[2],
+                rss=_resident_bytes(),
+            )
+
+    def report(self) -> dict[str, Any]:
+        self._switch(self._phase)
+        phases = dict.fromkeys(("read", "compute", "write", "recovery"), 0.0) | self._seconds
+        return {
+            "ranks": self._comm.size,
+            "survivors": len(self._comm.members),
+            "exchanges": self._comm.exchanges,
+            "failures": [dict(vars(failure)) for failure in self._comm.failures],
+            "seconds": {"total": self._since - self._started, **phases},
+            "bytes": {"shuffled": self.totals[0], "backed_up": self.totals[1]},
+        }
+
+
+def _stage_of(step: Step) -> tuple[list[int], list[str]]:
+    """The steps that a step reads, through caches too, and the operators fused into it."""
+    fused = [node for node in upstream(step, through_steps=False) if not isinstance(node, Step)]
+    inputs: dict[int, Node] = {}
+    stack, seen = list(step.parents), set()
+    # A long chain of caches would make this walk quadratic over a job.
+    while stack and len(seen) < 256:
+        node = stack.pop()
+        if node.id not in seen:
+            seen.add(node.id)
+            if isinstance(node, Step):
+                inputs[node.id] = node
+            else:
+                stack += node.parents
+    return sorted(inputs), [node.name for node in fused[-32:]]
+
+
+def _resident_bytes() -> int:
+    try:
+        with open("/proc/self/statm", "rb") as statm:
+            return int(statm.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    except OSError:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

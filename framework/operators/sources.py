@@ -1,0 +1,99 @@
+"""DIAs from what the script has in memory. Every rank has it, so none of it can be lost."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..columns import Batch, Columns, nbytes
+from ..engine.frozen import Frozen, Shared, freeze
+from ..session import Session
+from .local import BATCH_ITEMS, batched
+
+if TYPE_CHECKING:
+    from ..dia import DIA
+
+_ARRAY_BATCH_BYTES = 32 << 20
+
+
+class Sources(Session):
+    def generate(self, n: int, fn: Callable[[int], Any] | None = None) -> DIA:
+        """The items ``fn(0)`` to ``fn(n - 1)``; without ``fn``, the numbers themselves.
+
+        >>> ctx.generate(3, lambda i: 10 * i).all_gather()
+        [0, 10, 20]
+        """
+        n = operator.index(n)
+        if n < 0:
+            raise ValueError(f"cannot generate {n} items")
+        numbers = partial(_generate, n, self.blocks, fn, self.working_memory)
+        return self.generate_blocks(numbers, name=f"generate({n})")
+
+    def distribute(self, items: Iterable[Any]) -> DIA:
+        """A snapshot of these items, which must be the same on every rank, and in one order.
+
+        >>> ctx.distribute("abc").all_gather()
+        ['a', 'b', 'c']
+        """
+        if isinstance(items, range):
+            return self.generate(len(items), items.__getitem__)
+        if hasattr(items, "iloc") and items.ndim == 2:  # type: ignore[attr-defined]
+            return self.from_pandas(items)
+        batch = items if isinstance(items, np.ndarray | Columns) else list(items)
+        return self._snapshot(batch, "distribute")
+
+    def from_numpy(self, arrays: np.ndarray | Mapping[str, Any]) -> DIA:
+        """The rows of an array, or of named arrays as :class:`Columns`, without Python objects.
+
+        >>> ctx.from_numpy({"x": np.arange(2), "y": np.ones(2)}).all_gather()
+        [(0, 1.0), (1, 1.0)]
+        """
+        if isinstance(arrays, Columns):
+            return self._snapshot(arrays, "from_numpy")
+        if isinstance(arrays, Mapping):
+            return self._snapshot(Columns(arrays), "from_numpy")
+        if np.ndim(arrays) == 0:
+            raise TypeError(f"from_numpy needs an array or a dict of arrays, not {arrays!r}")
+        return self._snapshot(np.ascontiguousarray(arrays), "from_numpy")
+
+    def from_pandas(self, frame: Any) -> DIA:
+        """The rows of a data frame, without its index, as :class:`Columns`.
+
+        >>> import pandas
+        >>> ctx.from_pandas(pandas.DataFrame({"word": ["a"], "count": [2]})).all_gather()
+        [('a', 2)]
+        """
+        return self._snapshot(Columns.from_pandas(frame), "from_pandas")
+
+    def _snapshot(self, batch: Batch, name: str) -> DIA:
+        limit = min(_ARRAY_BATCH_BYTES, (self.working_memory or 1 << 62) // 8)
+        step = max(1, limit * len(batch) // max(nbytes(batch), 1))
+        step = min(step, BATCH_ITEMS) if isinstance(batch, list) else step
+        blocks = []
+        for index in range(self.blocks):
+            share = _share(len(batch), self.blocks, index)
+            # An empty block keeps one empty batch, which still knows its columns.
+            starts = share[::step] or [share.start]
+            parts = (batch[start : min(start + step, share.stop)] for start in starts)
+            blocks.append(tuple(freeze(part, from_script=True) for part in parts))
+        read = partial(_read_snapshot, Shared(blocks))
+        return self.generate_blocks(read, name=f"{name}({len(batch)})")
+
+
+def _share(n: int, blocks: int, index: int) -> range:
+    return range(n * index // blocks, n * (index + 1) // blocks)
+
+
+def _generate(
+    n: int, blocks: int, fn: Callable[[int], Any] | None, memory: int | None, index: int
+) -> Iterator[Batch]:
+    numbers = _share(n, blocks, index)
+    return batched(numbers if fn is None else (fn(number) for number in numbers), memory)
+
+
+def _read_snapshot(blocks: Shared[list[tuple[Frozen, ...]]], index: int) -> Iterator[Batch]:
+    return (frozen.load() for frozen in blocks.value[index])

@@ -1,0 +1,119 @@
+"""What sources and operators can ask of the job that they belong to."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
+
+from .broadcast import Broadcast
+from .engine.frozen import Captured
+from .engine.local import Local
+from .engine.plan import Hold, Node
+from .engine.scheduler import Engine
+from .engine.summary import Summarize
+
+if TYPE_CHECKING:
+    from .context import Context
+    from .dia import DIA
+    from .shards import Shards
+
+T = TypeVar("T")
+
+
+class Session:
+    _engine: Engine
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks of every DIA in this job."""
+        return self._engine.blocks
+
+    @property
+    def memory(self) -> int | None:
+        """The limit in bytes per rank, if there is one."""
+        return self._engine.settings.memory
+
+    @property
+    def working_memory(self) -> int | None:
+        """The bytes that one operator may hold at once, if there is a limit."""
+        return self._engine.working_memory
+
+    def generate_blocks(
+        self, fn: Callable[[int], Iterable[Any]], *, name: str = "generate_blocks"
+    ) -> DIA:
+        """A DIA whose blocks are the batches of ``fn(index)``.
+
+        >>> ctx.generate_blocks(lambda index: [[index] * index]).all_gather()
+        [1, 2, 2, 3, 3, 3]
+        """
+        from .dia import DIA
+
+        return DIA(cast("Context", self), self._local(fn, [], name, single=False))
+
+    def shards(self, fn: Callable[[int], Any], *, name: str = "shards") -> Shards:
+        """One value per block, ``fn(index)``."""
+        from .shards import Shards
+
+        return Shards(cast("Context", self), self._local(fn, [], name, single=True))
+
+    def broadcast(self, value: T) -> Broadcast[T]:
+        """A read-only handle that functions capture instead of a large value.
+
+        Every rank passes the same value, so nothing is sent.
+
+        >>> names = ctx.broadcast({0: "zero", 1: "one"})
+        >>> ctx.generate(2).map(lambda number: names.value[number]).all_gather()
+        ['zero', 'one']
+        """
+        return Broadcast(value)
+
+    def once(self, fn: Callable[[], T], *, name: str = "once", verify: bool = False) -> T:
+        """Call ``fn`` on one rank, and give all ranks its value or its exception.
+
+        If that rank dies meanwhile, another calls it again. A resumed job gets the value that was
+        recorded; with ``verify`` it calls ``fn`` again and refuses to go on if they differ.
+
+        >>> import time
+        >>> ctx.once(time.time) > 0
+        True
+        """
+        function = Captured(fn)
+        node = Summarize(name, [], None, None, function)
+        hold = self._engine.plan.add(node, [function])
+        self._engine.evaluate(node, verify=verify)
+        del hold
+        return node.copy_of_value()
+
+    def seed_for(self, seed: int | None = None) -> tuple[int, ...]:
+        """Entropy for one random operator, to which it adds the block's index.
+
+        Without a ``seed`` it comes from the job's seed and the operator's place in the plan.
+        """
+        if seed is not None:
+            return (seed % 2**64,)
+        return self._engine.settings.seed, self._engine.plan.size + 1
+
+    def progress(self, label: str, done: int, total: int | None = None) -> None:
+        """Tell the progress display how far a loop has come."""
+        self.emit("progress", label=label, done=done, total=total)
+
+    def phase(self, name: str) -> contextlib.AbstractContextManager[None]:
+        """Count the time inside a ``with`` block as ``read``, ``compute`` or ``write``."""
+        return self._engine.meter.phase(name)
+
+    def emit(self, kind: str, **fields: Any) -> None:
+        """Add an event to the job's event log, if the launcher keeps one."""
+        self._engine.meter.emit(kind, **fields)
+
+    def _local(
+        self, fn: Callable[..., Any], parents: Sequence[Node], name: str, single: bool
+    ) -> Hold:
+        node = Local(name, parents, Captured(fn), single)
+        return self._engine.plan.add(node, [node.function])
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Context cannot be used inside an operator's function; "
+            "read what you need of it into a variable first"
+        )
