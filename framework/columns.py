@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from functools import cache
 from itertools import chain, islice
 from typing import Any, ClassVar, TypeAlias
@@ -157,7 +157,10 @@ class Columns:
             position = range(len(self))[index]
             return next(iter(self[position : position + 1]))
         if isinstance(index, slice):
-            return Columns({name: column[index] for name, column in self._columns.items()})
+            # Grouping slices once per key, so the constructor's checks are skipped.
+            rows = object.__new__(Columns)
+            rows._columns = {name: column[index] for name, column in self._columns.items()}
+            return rows
         return take(self, index)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -255,20 +258,29 @@ def nbytes(batch: Batch | Text) -> int:
 
 
 def object_bytes(value: Any, depth: int = 4) -> int:
-    """Estimate the memory of one object and of what it contains."""
+    """Estimate the memory of one object and of what it contains.
+
+    Operators spill by these estimates, and a replay must spill at the same items. So they follow
+    from the value alone, whereas ``sys.getsizeof`` also reflects how a container was built.
+    """
+    if isinstance(value, str | bytes | bytearray):
+        return 56 + len(value)
+    if isinstance(value, int):
+        return 32 + value.bit_length() // 8
     if isinstance(value, np.ndarray | Text | Columns):
         return 128 + value.nbytes
-    size = sys.getsizeof(value)
-    parts = value if isinstance(value, list | tuple | set | frozenset) else None
+    if isinstance(value, Set):
+        return 224 + 96 * len(value)
     if isinstance(value, dict):
-        parts = value.values()
-        size += sum(map(sys.getsizeof, islice(value, 1))) * len(value)
-    elif parts is None and hasattr(value, "__dict__"):
-        parts = vars(value).values()  # type: ignore[assignment]
-    if not parts or not depth:
-        return size
-    sample = [object_bytes(part, depth - 1) for part in islice(parts, 8)]
-    return size + len(parts) * sum(sample) // len(sample)
+        size, parts = 192 + 96 * len(value), value.values()
+    elif isinstance(value, list | tuple | deque):
+        size, parts = 56 + 8 * len(value), value  # type: ignore[assignment]
+    elif hasattr(value, "__dict__"):
+        size, parts = 160, vars(value).values()
+    else:
+        return 32 if isinstance(value, float) else 128
+    sample = [object_bytes(part, depth - 1) for part in islice(parts, 8 if depth else 0)]
+    return size + len(parts) * sum(sample) // max(len(sample), 1)
 
 
 def _join(columns: list[Column]) -> Column:

@@ -123,7 +123,10 @@ class Text:
         if isinstance(index, slice):
             start, stop, step = index.indices(len(self))
             if step == 1:
-                return Text(self.data, self.offsets[start : max(start, stop) + 1])
+                offsets = self.offsets[start : max(start, stop) + 1]
+                part = object.__new__(Text)
+                part.data, part.offsets = self.data[offsets[0] : offsets[-1]], offsets - offsets[0]
+                return part
         return self.take(index)
 
     def __eq__(self, other: object) -> Any:

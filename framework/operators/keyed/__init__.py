@@ -1,7 +1,5 @@
 """Operators that bring equal keys together."""
 
-from ...primitives import Primitives
+from .operators import KeyedOperators
 
-
-class KeyedOperators(Primitives):
-    """The operators of a DIA that work by key."""
+__all__ = ["KeyedOperators"]
