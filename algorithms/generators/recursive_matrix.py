@@ -179,11 +179,13 @@ def _binomial(state: np.random.RandomState, trials: np.ndarray, chance: np.ndarr
     return np.asarray(rare + state.binomial(trials * ~tiny, chance))
 
 
-def _edges_of_block(shared: Broadcast, blocks: int, rows: int, index: int) -> Iterator[Columns]:
+def _edges_of_block(
+    shared: Broadcast[_Classes], blocks: int, rows: int, index: int
+) -> Iterator[Columns]:
     from .random_kernels import permute
     from .recursive_matrix_kernels import follow_paths
 
-    classes: _Classes = shared.value
+    classes = shared.value
     starts = classes.starts
     for batch in batches_of(share(int(starts[-1]), blocks, index), rows):
         cells = np.arange(batch.start, batch.stop)

@@ -6,146 +6,170 @@ import numpy as np
 
 from ....framework.jit import inline, kernel
 from ..random_kernels import draw, uniform
+from .layout import Layout
 from .models import Constants
 from .plan import BIN_SHIFT, FIRST_BIN, Plan
 from .point_kernels import first_axis_mask, list_neighbours, place
 from .sampler import Window
 
+_FULL = -1
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 
 
 @kernel
 def sample_tiles(
     model: Constants,
+    layout: Layout,
     plan: Plan,
     window: Window,
-    point_key: np.uint64,
-    edge_key: np.uint64,
-    tile_level: int,
-    rarities: np.ndarray,
-    starts: np.ndarray,
     first_tile: int,
     stop_tile: int,
-    lighter_ends: np.ndarray,
-    heavier_ends: np.ndarray,
+    ends: np.ndarray,
 ) -> tuple[int, int]:
     """Write the edges of as many whole tiles as fit; return the next tile and the edge count.
 
-    Ends are ids, except that a heavier end from outside the window is given as ``~index``.
+    ``ends`` gets ids, except that a heavier end from outside the window is given as ``~index``.
     """
-    tasks, bounds, depths, first_cells, limits = plan
-    slots, cell_starts, points, ids = window
-    dimension, cells_per_tile = model.dimension, first_cells[-1]
-    spare = len(ids) - 1
-    neighbours = np.empty(3**dimension, np.int64)
+    neighbours = np.empty(3**layout.dimension, np.int64)
     count = 0
     for tile in range(first_tile, stop_tile):
         count_before = count
-        key, draws = draw(edge_key, tile), 0
-        # One exponential clock runs through all jumps, so a cell without a candidate costs no draw.
-        clock = -math.log(uniform(key, 0))
-        for task in range(len(tasks)):
-            lighter, heavier, level = tasks[task, 0], tasks[task, 1], tasks[task, 2]
-            own_cells = slots[tile] * cells_per_tile + first_cells[lighter]
-            own_bits = dimension * (depths[lighter] - tile_level)
-            if cell_starts[own_cells] == cell_starts[own_cells + (1 << own_bits)]:
-                continue
-            bound = bounds[task]
-            rate = -math.log1p(-bound)
-            outer = 1 / (1 << level)
-            inner = -1.0 if bound == 1 else outer / 2
-            mask = first_axis_mask(dimension, level)
-            far = level < tile_level
-            bits_in_tile = dimension * max(level - tile_level, 0)
-            tiles_bits = dimension * max(tile_level - level, 0)
-            own_bits -= bits_in_tile
-            other_bits = dimension * (depths[heavier] - level)
-            other_groups = heavier << (dimension * tile_level)
-
-            for cell in range(1 << bits_in_tile):
-                # Rows own_first to own_stop meet the rows (or, if far, the indices) of `other`.
-                own_first = np.int64(cell_starts[own_cells + (cell << own_bits)])
-                own_size = cell_starts[own_cells + (cell + 1 << own_bits)] - own_first
-                if own_size == 0:
-                    continue
-                row_minus_other = 0
-                if far:
-                    own_first += spare // 2
-                    row_minus_other = own_first - starts[(lighter << dimension * tile_level) + tile]
-                code = (tile << bits_in_tile | cell) >> tiles_bits
-
-                for k in range(list_neighbours(code, dimension, mask, neighbours)):
-                    other = neighbours[k]
-                    if far:
-                        at = other_groups + (other << tiles_bits)
-                        other_first, other_stop = starts[at], starts[at + (1 << tiles_bits)]
-                    else:
-                        at = slots[other >> bits_in_tile] * cells_per_tile + first_cells[heavier]
-                        at += (other & (1 << bits_in_tile) - 1) << other_bits
-                        other_first = cell_starts[at]
-                        other_stop = cell_starts[at + (1 << other_bits)]
-                    if lighter == heavier:
-                        # Within a layer, a pair belongs to the vertex that comes first.
-                        other_first = max(other_first, own_first - row_minus_other + 1)
-
-                    pairs = own_size * (other_stop - other_first)
-                    position, step = 0, 0
-                    while position < pairs:
-                        if bound == 1:
-                            v, first, stop = other_first + step, own_first, own_first + own_size
-                            step += 1
-                            position += own_size
-                        else:
-                            if clock >= rate * (pairs - position):
-                                clock -= rate * (pairs - position)
-                                break
-                            position = min(position + int(clock / rate), pairs - 1)
-                            draws += 1
-                            clock = -math.log(uniform(key, draws))
-                            step = np.int64(np.uint64(position) // np.uint64(own_size))
-                            v, first = other_first + step, own_first + position - step * own_size
-                            stop = first + 1
-                            position += 1
-                        if lighter == heavier:
-                            stop = min(stop, v + row_minus_other)
-                        if count + stop - first > len(lighter_ends):
-                            return tile, count_before
-                        if far:
-                            group = at
-                            for bit in range(tiles_bits - 1, -1, -1):
-                                group += (starts[group + (1 << bit)] <= v) << bit
-                            place(model, point_key, tile_level, rarities, v, group, points, spare)
-                            ids[spare], v = ~v, spare
-
-                        # Unsigned rows spare the compiler the checks for negative indices.
-                        w = np.uint64(v)
-                        for u in range(np.uint64(first), np.uint64(stop)):
-                            gap = _around(points[u, 0], points[w, 0])
-                            if model.hyperbolic:
-                                remoteness = _cosh_distance(
-                                    gap, points[u, 1], points[u, 2], points[w, 1], points[w, 2]
-                                )
-                            else:
-                                for axis in range(1, dimension):
-                                    gap = max(gap, _around(points[u, axis], points[w, axis]))
-                                weighted = points[u, dimension] * points[w, dimension]
-                                remoteness = _power(gap, dimension) * weighted
-                            if model.temperature == 0:
-                                joined = remoteness <= model.threshold
-                            else:
-                                draws += 1
-                                luck = bound * uniform(key, draws)
-                                place_of_luck = np.float64(luck).view(np.int64) >> BIN_SHIFT
-                                bin = np.uint64(max(place_of_luck - FIRST_BIN, 0))
-                                joined = remoteness < limits[bin + np.uint64(1)]
-                                if joined != (remoteness < limits[bin]):
-                                    joined = luck < _chance(model, remoteness)
-                                joined &= (inner < gap) & (gap <= outer)
-                            # Writing always and counting sometimes avoids an unpredictable branch.
-                            lighter_ends[np.uint64(count)] = ids[u]
-                            heavier_ends[np.uint64(count)] = ids[w]
-                            count += joined
+        tile_key = draw(layout.edge_key, tile)
+        for task in range(len(plan.tasks)):
+            key = draw(tile_key, task)
+            count = _sample(model, layout, plan, window, tile, task, key, neighbours, ends, count)
+            if count == _FULL:
+                return tile, count_before
     return stop_tile, count
+
+
+@kernel
+def _sample(
+    model: Constants,
+    layout: Layout,
+    plan: Plan,
+    window: Window,
+    tile: int,
+    task: int,
+    key: np.uint64,
+    neighbours: np.ndarray,
+    ends: np.ndarray,
+    count: int,
+) -> int:
+    """Add the edges of one task whose lighter end is in ``tile``, and return the new count."""
+    slots, cell_starts, points, ids = window
+    dimension, tile_level, starts = layout.dimension, layout.tile_level, layout.starts
+    lighter, heavier, level = plan.tasks[task, 0], plan.tasks[task, 1], plan.tasks[task, 2]
+    bound, limits = plan.bounds[task], plan.limits
+    last_level, same_layer, far = bound == 1, lighter == heavier, level < tile_level
+    outer = 1 / (1 << level)
+    inner = -1.0 if last_level else outer / 2
+    spare = len(ids) - 1
+
+    # The Morton bits from a tile down to its cells, or from a cell down to its tiles; and from a
+    # cell down to those by which each layer is indexed.
+    cell_bits = dimension * max(level - tile_level, 0)
+    tile_bits = dimension * max(tile_level - level, 0)
+    own_bits = dimension * (plan.depths[lighter] - max(level, tile_level))
+    other_bits = dimension * (plan.depths[heavier] - level)
+    mask = first_axis_mask(dimension, level)
+    cells_per_tile, other_cells = plan.first_cells[-1], plan.first_cells[heavier]
+    own_cells = slots[tile] * cells_per_tile + plan.first_cells[lighter]
+
+    # Candidates are the rings of one exponential clock, so a cell without any costs no draw.
+    rate, clock, draws = -math.log1p(-bound), -math.log(uniform(key, 0)), 0
+
+    for cell in range(1 << cell_bits):
+        own_first = np.int64(cell_starts[own_cells + (cell << own_bits)])
+        own_size = cell_starts[own_cells + ((cell + 1) << own_bits)] - own_first
+        if own_size == 0:
+            continue
+        # The other ends are rows too, or indices if far; `to_row` makes the two comparable.
+        to_row = 0
+        if far:
+            own_first += spare // 2
+            to_row = own_first - starts[(lighter << (dimension * tile_level)) + tile]
+        code = (tile << cell_bits | cell) >> tile_bits
+
+        for k in range(list_neighbours(code, dimension, mask, neighbours)):
+            if far:
+                at = (heavier << (dimension * tile_level)) + (neighbours[k] << tile_bits)
+                other_first, other_stop = starts[at], starts[at + (1 << tile_bits)]
+            else:
+                at = slots[neighbours[k] >> cell_bits] * cells_per_tile + other_cells
+                at += (neighbours[k] & ((1 << cell_bits) - 1)) << other_bits
+                other_first, other_stop = cell_starts[at], cell_starts[at + (1 << other_bits)]
+            if same_layer:
+                # Within a layer, a pair belongs to the vertex that comes first.
+                other_first = max(other_first, own_first - to_row + 1)
+
+            pairs, position, step = own_size * (other_stop - other_first), 0, -1
+            while position < pairs:
+                if last_level:
+                    step += 1
+                    first, stop = own_first, own_first + own_size
+                    position += own_size
+                else:
+                    if clock >= rate * (pairs - position):
+                        clock -= rate * (pairs - position)
+                        break
+                    position = min(position + int(clock / rate), pairs - 1)
+                    step = np.int64(np.uint64(position) // np.uint64(own_size))
+                    first = own_first + position - step * own_size
+                    stop = first + 1
+                    position += 1
+                    draws += 1
+                    clock = -math.log(uniform(key, draws))
+                other = other_first + step
+                if same_layer:
+                    stop = min(stop, other + to_row)
+                if count + stop - first > ends.shape[1]:
+                    return _FULL
+                if far:
+                    group = at
+                    for bit in range(tile_bits - 1, -1, -1):
+                        group += (starts[group + (1 << bit)] <= other) << bit
+                    place(model, layout, other, group, points, spare)
+                    ids[spare], other = ~other, spare
+
+                # Unsigned rows spare the compiler the checks for negative indices.
+                v = np.uint64(other)
+                for u in range(np.uint64(first), np.uint64(stop)):
+                    gap, remoteness = _separation(model, points, u, v)
+                    if model.temperature == 0:
+                        joined = remoteness <= model.threshold
+                    else:
+                        draws += 1
+                        joined = _is_lucky(model, limits, remoteness, bound * uniform(key, draws))
+                        joined &= (inner < gap) & (gap <= outer)
+                    # Writing always and counting sometimes avoids an unpredictable branch.
+                    ends[0, np.uint64(count)], ends[1, np.uint64(count)] = ids[u], ids[v]
+                    count += joined
+    return count
+
+
+@inline
+def _separation(model: Constants, points: np.ndarray, u: int, v: int) -> tuple[float, float]:
+    """The distance of two rows on the torus, and their remoteness."""
+    dimension = model.dimension
+    gap = _around(points[u, 0], points[v, 0])
+    if model.hyperbolic:
+        remoteness = _cosh_distance(gap, points[u, 1], points[u, 2], points[v, 1], points[v, 2])
+    else:
+        for axis in range(1, dimension):
+            gap = max(gap, _around(points[u, axis], points[v, axis]))
+        remoteness = _power(gap, dimension) * (points[u, dimension] * points[v, dimension])
+    return gap, remoteness
+
+
+@inline
+def _is_lucky(model: Constants, limits: np.ndarray, remoteness: float, luck: float) -> bool:
+    """Whether ``luck`` is below the chance of an edge, which seldom has to be worked out."""
+    slot = np.uint64(max((np.float64(luck).view(np.int64) >> BIN_SHIFT) - FIRST_BIN, 0))
+    lucky = remoteness < limits[slot + np.uint64(1)]
+    if lucky != (remoteness < limits[slot]):
+        lucky = luck < _chance(model, remoteness)
+    return lucky
 
 
 @inline

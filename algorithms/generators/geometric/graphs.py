@@ -28,12 +28,12 @@ class GeometricGraph(RandomGraph):
         radius: Of the disc of a hyperbolic graph; ``None`` for a GIRG.
     """
 
-    def __init__(self, ctx: Context, name: str, model: Model, layout: Layout) -> None:
-        self._ctx, self._model, self._layout = ctx, model, ctx.broadcast(layout)
+    def __init__(self, ctx: Context, name: str, model: Model, layout: Broadcast[Layout]) -> None:
+        self._ctx, self._model, self._layout = ctx, model, layout
         self.radius = model.radius if isinstance(model, Disc) else None
-        plan = make_plan(model, layout)
-        generate = partial(_edges_of_block, model, self._layout, plan, ctx.blocks, batch_rows(ctx))
-        super().__init__(layout.vertices, ctx.generate_blocks(generate, name=name))
+        plan = ctx.broadcast(make_plan(model, layout.value))
+        generate = partial(_edges_of_block, model, layout, plan, ctx.blocks, batch_rows(ctx))
+        super().__init__(layout.value.vertices, ctx.generate_blocks(generate, name=name))
 
     def points(self) -> DIA:
         """The weights and positions, one row per vertex in the order of the ids.
@@ -144,8 +144,8 @@ def _generate(
             f"With {vertices:,} vertices the average degree must be above 0 and below "
             f"{vertices - 1:,}, not {degree:g}."
         )
-    layout = Layout.draw(vertices, degree, model.dimension, Randomness(ctx, seed))
-    fitted = fit(model, layout, degree)
+    layout = ctx.broadcast(Layout.draw(vertices, degree, model.dimension, Randomness(ctx, seed)))
+    fitted = fit(model, layout.value, degree)
     if fitted is None:
         advice = "Ask for less than half the number of vertices, or use girg."
         raise InputError(
@@ -156,15 +156,20 @@ def _generate(
 
 
 def _edges_of_block(
-    model: Model, shared: Broadcast, plan: Plan, blocks: int, rows: int, index: int
+    model: Model,
+    layout: Broadcast[Layout],
+    plan: Broadcast[Plan],
+    blocks: int,
+    rows: int,
+    index: int,
 ) -> Iterator[Columns]:
-    layout: Layout = shared.value
-    return edges_of_tiles(model, layout, plan, share(layout.tiles, blocks, index), rows)
+    tiles = share(layout.value.tiles, blocks, index)
+    return edges_of_tiles(model, layout.value, plan.value, tiles, rows)
 
 
-def _weight_of_block(model: Torus, shared: Broadcast, blocks: int, index: int) -> Fraction:
+def _weight_of_block(model: Torus, shared: Broadcast[Layout], blocks: int, index: int) -> Fraction:
     # Fixed pieces, added without rounding: the total does not depend on the number of blocks.
-    layout: Layout = shared.value
+    layout = shared.value
     total = Fraction(0)
     for piece in share(-(-layout.vertices // _WEIGHTS_PER_SUM), blocks, index):
         first = piece * _WEIGHTS_PER_SUM
@@ -174,9 +179,9 @@ def _weight_of_block(model: Torus, shared: Broadcast, blocks: int, index: int) -
 
 
 def _points_of_block(
-    model: Model, shared: Broadcast, factor: float, blocks: int, rows: int, index: int
+    model: Model, shared: Broadcast[Layout], factor: float, blocks: int, rows: int, index: int
 ) -> Iterator[Columns]:
-    layout: Layout = shared.value
+    layout = shared.value
     for batch in batches_of(share(layout.vertices, blocks, index), rows):
         ids = np.arange(batch.start, batch.stop)
         columns = layout.points(model, layout.ids(ids, backwards=True)).T.copy()

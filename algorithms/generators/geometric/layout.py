@@ -6,7 +6,7 @@ rest of a vertex is a hash of its index, and its id is a pseudorandom permutatio
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ _MEASURED_VERTICES = 4096
 _GROUPS_PER_LAYER = 4
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     dimension: int
     tile_level: int  # a tile's side is 2 ** -tile_level
     starts: np.ndarray  # the first index of each layer and tile, flat, and then the vertex count
@@ -75,10 +74,7 @@ class Layout:
     ) -> None:
         from .point_kernels import place_all
 
-        rarities = self.rarities.copy()  # writable, whether or not this layout has been stored
-        place_all(
-            model.constants(), self.point_key, self.tile_level, rarities, indices, groups, points
-        )
+        place_all(model.constants(), self, indices, groups, points)
 
     def ids(self, indices: np.ndarray, backwards: bool = False) -> np.ndarray:
         """The ids of the vertices with these indices, or the other way round."""

@@ -6,25 +6,19 @@ import numpy as np
 
 from ....framework.jit import inline, kernel
 from ..random_kernels import draw, uniform
+from .layout import Layout
 from .models import Constants
 
 
-@kernel
+@inline
 def place(
-    model: Constants,
-    key: np.uint64,
-    tile_level: int,
-    rarities: np.ndarray,
-    index: int,
-    group: int,
-    points: np.ndarray,
-    row: int,
+    model: Constants, layout: Layout, index: int, group: int, points: np.ndarray, row: int
 ) -> None:
     """Fill a row of ``points`` with the vertex ``index``, whose layer and tile are ``group``.
 
     The row gets the coordinates, and then 1 / weight, or exp(-radius) and exp(radius).
     """
-    dimension = model.dimension
+    dimension, tile_level, key = layout.dimension, layout.tile_level, layout.point_key
     for axis in range(dimension):
         # Whole multiples of 2 ** -53, so that distances and cell borders are exact.
         steps = np.int64(draw(key, 8 * index + axis) >> np.uint64(11 + tile_level))
@@ -32,8 +26,8 @@ def place(
             steps |= (group >> (bit * dimension + axis) & 1) << (53 - tile_level + bit)
         points[row, axis] = steps * 2.0**-53
     layer = group >> (dimension * tile_level)
-    least = rarities[layer + 1]
-    rarity = least + (rarities[layer] - least) * uniform(key, 8 * index + 7)
+    most, least = layout.rarities[layer], layout.rarities[layer + 1]
+    rarity = least + (most - least) * uniform(key, 8 * index + 7)
     if model.hyperbolic:
         sinh = math.sqrt(rarity) * model.stretch
         cosh = math.sqrt(sinh * sinh + 1) if sinh < 1e9 else sinh
@@ -45,16 +39,10 @@ def place(
 
 @kernel
 def place_all(
-    model: Constants,
-    key: np.uint64,
-    tile_level: int,
-    rarities: np.ndarray,
-    indices: np.ndarray,
-    groups: np.ndarray,
-    points: np.ndarray,
+    model: Constants, layout: Layout, indices: np.ndarray, groups: np.ndarray, points: np.ndarray
 ) -> None:
     for row in range(len(indices)):
-        place(model, key, tile_level, rarities, indices[row], groups[row], points, row)
+        place(model, layout, indices[row], groups[row], points, row)
 
 
 @kernel

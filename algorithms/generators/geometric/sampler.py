@@ -32,29 +32,13 @@ def edges_of_tiles(
     """Yield the edges in batches of at most ``rows``, unless a single tile has more."""
     from .edge_kernels import sample_tiles
 
-    # One set of array types for the kernel, however the engine has stored these.
-    starts, rarities = layout.starts.view(), layout.rarities.copy()
-    starts.flags.writeable = False
-    plan = Plan(*(part.copy() for part in plan))
+    constants = model.constants()
     for run in batches_of(tiles, max(1, rows // 2 * layout.tiles // layout.vertices)):
         window = _window(model, layout, plan, run)
         tile = run.start
         while tile < run.stop:
             ends = np.empty((2, rows), np.int64)
-            reached, count = sample_tiles(
-                model.constants(),
-                plan,
-                window,
-                layout.point_key,
-                layout.edge_key,
-                layout.tile_level,
-                rarities,
-                starts,
-                tile,
-                run.stop,
-                ends[0],
-                ends[1],
-            )
+            reached, count = sample_tiles(constants, layout, plan, window, tile, run.stop, ends)
             if reached == tile:
                 rows *= 2
             tile = reached
