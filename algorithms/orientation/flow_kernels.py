@@ -1,0 +1,214 @@
+"""Inner loops that direct edges and turn them round.
+
+Row ``v`` of a block belongs to slot ``own + v`` and is sorted. ``outward[entry]`` says that the
+edge leaves the row's vertex; a vertex's load is its out-degree.
+"""
+
+import numpy as np
+
+from ...framework.jit import inline, kernel
+
+
+@inline
+def _entry_of(offsets: np.ndarray, slots: np.ndarray, row: int, slot: int) -> int:
+    low, length = offsets[row], offsets[row + 1] - offsets[row]
+    while length > 1:
+        half = length >> 1
+        low += half * (slots[low + half] <= slot)
+        length -= half
+    return low
+
+
+@kernel
+def spread(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    own: int,
+    degrees: np.ndarray,
+    salts: np.ndarray,
+    outward: np.ndarray,
+) -> None:
+    """Give a first direction to the edges between slots of non-zero ``degrees``.
+
+    An edge between blocks follows a coin that both toss alike and that spares the end of higher
+    degree. An edge within the block leaves the end that expects less load so far.
+    """
+    size = len(offsets) - 1
+    expected = np.empty(size, np.int32)  # In halves: an undecided edge counts one at each end.
+    next_twin = np.empty(size, np.int64)
+    for vertex in range(size):
+        degree = expected[vertex] = degrees[own + vertex]
+        if degree == 0:
+            continue
+        next_twin[vertex] = offsets[vertex]
+        for entry in range(offsets[vertex], offsets[vertex + 1]):
+            slot = slots[entry]
+            next_twin[vertex] += slot < own
+            if (slot < own or slot >= own + size) and degrees[slot]:
+                coin = ((np.int64(salts[own + vertex]) * salts[slot]) >> 24) & 0xFFFF
+                lower_degree = degree if slot > own else degrees[slot]
+                lower_takes = coin * (degree + degrees[slot]) >= np.int64(lower_degree) << 16
+                outward[entry] = lower_takes == (slot > own)
+                expected[vertex] += 2 * outward[entry] - 1
+    for vertex in range(size):
+        if degrees[own + vertex] == 0:
+            continue
+        for entry in range(offsets[vertex], offsets[vertex + 1]):
+            other = slots[entry] - own
+            if vertex < other < size and degrees[own + other]:
+                twin = next_twin[other]
+                while slots[twin] != own + vertex:
+                    twin += 1
+                next_twin[other] = twin + 1
+                takes = expected[vertex] <= expected[other]
+                outward[entry], outward[twin] = takes, not takes
+                expected[vertex] += 2 * takes - 1
+                expected[other] -= 2 * takes - 1
+
+
+@kernel
+def count_outward(offsets: np.ndarray, outward: np.ndarray, loads: np.ndarray) -> None:
+    """Write the out-degrees."""
+    for vertex in range(len(loads)):
+        count = 0
+        for entry in range(offsets[vertex], offsets[vertex + 1]):
+            count += outward[entry]
+        loads[vertex] = count
+
+
+@kernel
+def list_outward(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    own: int,
+    outward: np.ndarray,
+    tails: np.ndarray,
+    heads: np.ndarray,
+) -> None:
+    """Write the slots at both ends of each outward entry."""
+    count = 0
+    for vertex in range(len(offsets) - 1):
+        for entry in range(offsets[vertex], offsets[vertex + 1]):
+            tails[count], heads[count] = own + vertex, slots[entry]
+            count += outward[entry]
+
+
+@kernel
+def push_overload(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    own: int,
+    limit: int,
+    ceiling: int,
+    budget: int,
+    outward: np.ndarray,
+    loads: np.ndarray,
+    heights: np.ndarray,
+    handed: np.ndarray,
+) -> int:
+    """Push-relabel: vertices with loads above ``limit`` turn edges round towards lower heights.
+
+    It ends after about ``budget`` steps, or when all overload has left the block or sits at the
+    ``ceiling``. Edges given to other blocks go to ``handed`` as (row, slot); returns their number.
+    """
+    size = len(loads)
+    ring = np.empty(size, np.int32)
+    resume = np.zeros(size, np.int32)
+    waiting = front = handed_count = 0
+    for vertex in range(size):
+        if loads[vertex] > limit:
+            ring[waiting] = vertex
+            waiting += 1
+    while waiting and budget > 0:
+        vertex = ring[front]
+        front = front + 1 if front + 1 < size else 0
+        waiting -= 1
+        start, stop = offsets[vertex], offsets[vertex + 1]
+        entry, height = start + resume[vertex], heights[own + vertex]
+        if height == 0:
+            entry = stop
+        while loads[vertex] > limit and height < ceiling:
+            if entry == stop:
+                lowest = ceiling
+                for candidate in range(start, stop):
+                    lowest = min(
+                        lowest, heights[slots[candidate]] if outward[candidate] else ceiling
+                    )
+                entry, height = start, min(max(height, lowest + 1), ceiling)
+                budget -= 2 * (stop - start)
+                continue
+            slot = slots[entry]
+            if outward[entry] & (heights[slot] < height):
+                outward[entry] = False
+                loads[vertex] -= 1
+                budget -= 8
+                other = slot - own
+                if 0 <= other < size:
+                    outward[_entry_of(offsets, slots, other, own + vertex)] = True
+                    loads[other] += 1
+                    if loads[other] == limit + 1:
+                        back = front + waiting
+                        ring[back if back < size else back - size] = other
+                        waiting += 1
+                else:
+                    handed[handed_count, 0], handed[handed_count, 1] = vertex, slot
+                    handed_count += 1
+            entry += 1
+        resume[vertex], heights[own + vertex] = entry - start, height
+    return handed_count
+
+
+@kernel
+def take_over(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    rows: np.ndarray,
+    heads: np.ndarray,
+    outward: np.ndarray,
+    loads: np.ndarray,
+) -> None:
+    """Direct the edges from ``rows`` to the slots ``heads``, which other blocks have let go."""
+    for at in range(len(rows)):
+        outward[_entry_of(offsets, slots, rows[at], heads[at])] = True
+        loads[rows[at]] += 1
+
+
+@kernel
+def measure_heights(
+    offsets: np.ndarray,
+    targets: np.ndarray,
+    outward: np.ndarray,
+    loads: np.ndarray,
+    limit: int,
+    heights: np.ndarray,
+) -> bool:
+    """Set each height to the distance to a load below ``limit``, or a lower bound on it.
+
+    Returns whether every overloaded vertex has such a path. If not, exactly the vertices without
+    one get the height ``len(loads)``.
+    """
+    size = len(loads)
+    queue = np.empty(size, np.int32)
+    queued = overloaded = 0
+    for vertex in range(size):
+        heights[vertex] = size
+        overloaded += loads[vertex] > limit
+        if loads[vertex] < limit:
+            heights[vertex], queue[queued] = 0, vertex
+            queued += 1
+    done = height = 0
+    while done < queued and overloaded:
+        vertex = queue[done]
+        done += 1
+        height = heights[vertex] + 1
+        for entry in range(offsets[vertex], offsets[vertex + 1]):
+            other = targets[entry]
+            if (heights[other] == size) & (not outward[entry]):
+                heights[other], queue[queued] = height, other
+                queued += 1
+                overloaded -= loads[other] > limit
+    if overloaded:
+        return False
+    for vertex in range(size):
+        heights[vertex] = min(heights[vertex], height)
+    return True
