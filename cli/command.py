@@ -11,13 +11,13 @@
         return {"degeneracy": degeneracy}
 """
 
-import os
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
+from .job import unwritable
 from .options import JobOption, job_options, split_options
 
 Body = Callable[..., dict[str, Any]]
@@ -83,13 +83,6 @@ def output_option(line: str, *, required: bool = False) -> Callable[[Function], 
 
 
 def _check_output(ctx: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
-    if path is None:
-        return None
-    folder = os.path.dirname(path) or "."
-    if not path or os.path.isdir(path):
-        raise click.BadParameter(f"{path!r} is not a file name.")
-    if not os.path.isdir(folder):
-        raise click.BadParameter(f"the folder {folder} does not exist.")
-    if not os.access(folder, os.W_OK):
-        raise click.BadParameter(f"the folder {folder} is not writable.")
+    if path is not None and (problem := unwritable(path)):
+        raise click.BadParameter(problem)
     return path

@@ -1,9 +1,45 @@
-"""What a user can ask of a job, whether on the command line or through `planaria.run`."""
+"""What a user can ask of a job, and how a job can end."""
 
-from dataclasses import dataclass
+import math
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..comm.injection import Kill, parse_kills
 
 DEFAULT_MAX_RESTARTS = 3
 DEFAULT_STALL_SECONDS = 60.0
+
+JOB_ERROR, BAD_USAGE, BEYOND_RECOVERY, SUSPENDED = 1, 2, 3, 75
+
+_MINIMA = {
+    "ranks": 1,
+    "tolerate": 0,
+    "blocks": 1,
+    "recovery_interval": 1,
+    "replicas": 1,
+    "max_restarts": 0,
+    "checkpoint_seconds": 0,
+    "stall_timeout": 0.1,
+}
+# Options that reach the engine as PLANARIA_<NAME>.
+_SETTINGS = (
+    "tolerate",
+    "blocks",
+    "memory",
+    "spill_dir",
+    "recovery_interval",
+    "replicas",
+    "domains",
+    "simulate",
+    "checkpoint_dir",
+    "checkpoint_seconds",
+    "resume",
+)
+
+
+class BadOption(ValueError):
+    """An option that no job could run with."""
 
 
 @dataclass(frozen=True)
@@ -39,3 +75,88 @@ class Options:
     mpirun: str | None = None
     mpi_library: str | None = None
     mpi_args: tuple[str, ...] = ()
+    no_ulfm: bool = False
+
+    def check(self) -> None:
+        """Refuse values that are out of range or contradict each other."""
+        for name, least in _MINIMA.items():
+            value = getattr(self, name)
+            if value is not None and not least <= value < math.inf:
+                raise BadOption(f"{flag(name)} must be a number from {least} up, not {value}.")
+        if self.resume and not (self.checkpoint_dir or os.environ.get("PLANARIA_CHECKPOINT_DIR")):
+            raise BadOption("--resume needs --checkpoint-dir, to know what to resume from.")
+        if self.hosts and self.hostfile:
+            raise BadOption("give --hosts or --hostfile, not both.")
+        for name in ("events", "report"):
+            if (path := getattr(self, name)) is not None and (problem := unwritable(path)):
+                raise BadOption(f"{flag(name)}: {problem}")
+
+    def settings(self) -> dict[str, str]:
+        """The environment in which the engine finds the options that concern it."""
+        found = {}
+        for name in _SETTINGS:
+            value = getattr(self, name)
+            if value is None or value is False:
+                continue
+            if name.endswith("_dir"):
+                value = os.path.abspath(value)  # the script may change its folder
+            found[f"PLANARIA_{name.upper()}"] = "1" if value is True else str(value)
+        return found
+
+    def kills(self, ranks: int | None = None) -> list[Kill]:
+        """The kills asked for by option or, if there are none, by PLANARIA_KILL."""
+        try:
+            kills = parse_kills(",".join(self.kill) or os.environ.get("PLANARIA_KILL", ""))
+        except ValueError as problem:
+            raise BadOption(str(problem)) from None
+        for kill in kills:
+            if ranks is not None and kill.rank >= ranks:
+                raise BadOption(f"--kill {kill}: the job has ranks 0 to {ranks - 1} only.")
+        return kills
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a task ended, on one rank or for the whole job."""
+
+    status: int = 0
+    message: str = ""
+    """What to show on standard error, exactly as it stands."""
+    error: str = ""
+    """The name of the exception's class."""
+    value: Any = None
+    """The task's result or, for `planaria.run`, its pickled exception."""
+    on_all_ranks: bool = False
+    """Whether the error is known to be one that every rank has."""
+
+    @classmethod
+    def plain(cls, status: int, cause: object, error: str = "") -> "Ending":
+        """An ending that is explained by a sentence, with no traceback."""
+        return cls(status, f"planaria: {cause}", error, on_all_ranks=True)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's ending, with the object that --json prints."""
+
+    ending: Ending
+    summary: dict[str, Any] = field(default_factory=dict)
+    signal: int | None = None
+    """The signal that cut the job short, if one did."""
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a field of `Options`."""
+    return "--mpi-arg" if name == "mpi_args" else "--" + name.replace("_", "-")
+
+
+def unwritable(path: str) -> str | None:
+    """Why no file can be made at `path`, or None if one can."""
+    folder = os.path.dirname(path) or "."
+    if not path or os.path.isdir(path):
+        return f"{os.fspath(path)!r} is not a file name."
+    if not os.path.isdir(folder):
+        return f"the folder {folder} does not exist."
+    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        return f"no permission to write {path}."
+    return None

@@ -32,7 +32,9 @@ def job_options() -> list[JobOption]:
         field = field or flags.split()[-1].lstrip("-").replace("-", "_")
         if metavar is None:
             settings["is_flag"] = True
-        option = JobOption([*flags.split(), _PREFIX + field], metavar=metavar, help=text, **settings)
+        option = JobOption(
+            [*flags.split(), _PREFIX + field], metavar=metavar, help=text, **settings
+        )
         option.section = section
         options.append(option)
 
@@ -96,4 +98,5 @@ def job_options() -> list[JobOption]:
     add("--mpirun", "PATH", "The site's mpirun or mpiexec.", envvar="PLANARIA_MPIRUN")
     add("--mpi-library", "PATH", "The libmpi that belongs to it.", envvar="PLANARIA_MPI_LIBRARY")
     add("--mpi-arg", "ARGS", "More arguments for mpirun. Repeatable.", "mpi_args", multiple=True)
+    add("--no-ulfm", None, "Do not use MPI's fault tolerance: every real failure is a relaunch.")
     return options

@@ -14,11 +14,12 @@ import socket
 import threading
 import time
 from collections.abc import Sequence
+from multiprocessing import AuthenticationError
 from multiprocessing.connection import Connection, answer_challenge, deliver_challenge
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import Communicator
+    from .communicator import Communicator
 
 BEAT_SECONDS = 0.5
 Event = dict[str, Any]
@@ -54,7 +55,7 @@ class Channel:
             try:
                 line.connect(address if isinstance(address, str) else tuple(address))
                 return cls(line, key, patience, serving=False)
-            except (OSError, EOFError) as problem:
+            except (OSError, EOFError, AuthenticationError) as problem:
                 line.close()
                 problems.append(f"{address}: {problem}")
         raise ConnectionError(f"cannot reach the launcher ({'; '.join(problems)})")
@@ -104,6 +105,8 @@ class Link:
         self.rank = rank
         self.stop_requested = False
         """Set when the job should write a checkpoint and end."""
+        self.released = threading.Event()
+        """Set when all ranks have finished, so that leaving cannot look like a failure."""
         self.comm: Communicator | None = None
         self._channel = channel
         threading.Thread(target=self._keep_in_touch, name="planaria-link", daemon=True).start()
@@ -115,8 +118,11 @@ class Link:
     def _keep_in_touch(self) -> None:
         try:
             while True:
-                if self._channel.receive(BEAT_SECONDS) == "stop":
-                    self.stop_requested = True
+                match self._channel.receive(BEAT_SECONDS):
+                    case "stop":
+                        self.stop_requested = True
+                    case "release":
+                        self.released.set()
                 if self.comm is not None:
                     since = self.comm.waiting_since
                     waited = 0.0 if since is None else time.monotonic() - since
@@ -127,6 +133,9 @@ class Link:
 
 
 _link: Link | None = None
+
+reports: list[dict[str, Any]] = []
+"""The report of each Context closed with no launcher to hear it, for --json under mpirun."""
 
 
 def establish(channel: Channel, rank: int) -> Link:

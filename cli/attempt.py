@@ -1,0 +1,219 @@
+"""One launch of the ranks: what is known of each, and whether the launch is over.
+
+Nothing here does input or output, or reads a clock. With ULFM, mpirun exits with 0 even when every
+rank was killed, so success is only ever concluded from what the ranks themselves have said.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..comm.link import BEAT_SECONDS, Event
+from .job import BAD_USAGE, BEYOND_RECOVERY, JOB_ERROR, SUSPENDED, Ending
+
+_SETTLE_SECONDS = 0.3  # for the other consequences of one cause to come in
+_ERROR_SECONDS = 1.0  # for the other ranks to end on the same error, and flush
+_MPIRUN_SECONDS = 3.0  # for mpirun to exit once it has no ranks
+_FRESH_SECONDS = 4 * BEAT_SECONDS
+_WEDGE_SECONDS = 10.0
+_START_SECONDS = 30.0
+
+
+@dataclass
+class Rank:
+    """What the launcher has heard from one rank."""
+
+    host: str | None = None
+    ready: bool = False
+    exchanges: int = 0
+    heard: float = 0.0
+    waited: float = 0.0
+    contexts: int = 0
+    reports: list[dict[str, Any]] = field(default_factory=list)
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    ending: Ending | None = None
+    ended: float = 0.0
+    died: float | None = None
+    cause: str | None = None
+    """Why it died, if known: ``injected``, ``frozen`` or ``cut off``."""
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """The launch cannot go on in place."""
+
+    reason: str
+    dead: tuple[int, ...] = ()
+    """The ranks whose death was the cause, not a consequence."""
+    otherwise: Ending | None = None
+    """If set, a relaunch makes sense only from a checkpoint, and without one this is the end."""
+
+
+class Attempt:
+    """Is told of events, and gives a verdict."""
+
+    def __init__(self, number: int, size: int, stall: float, now: float, simulate: bool) -> None:
+        self.number = number
+        self.ranks = [Rank() for _ in range(size)]
+        self.recoveries: dict[int, dict[str, Any]] = {}
+        """The failures recovered in place, by rank, in the form of --json."""
+        self.crash: str | None = None
+        """The signal from which a rank has crashed, as opposed to being killed."""
+        self.mpirun_status: int | None = None
+        self.last_start = now
+        self._stall, self._simulate = stall, simulate
+        self._in_place = True
+        self._mpirun_ended = 0.0
+
+    @property
+    def starting(self) -> bool:
+        return not all(rank.ready for rank in self.ranks)
+
+    @property
+    def dead(self) -> list[int]:
+        """The ranks that died before they had finished, earliest first."""
+        deaths = ((rank.died, number) for number, rank in enumerate(self.ranks))
+        return [number for _, number in sorted(pair for pair in deaths if pair[0] is not None)]
+
+    @property
+    def running(self) -> list[Rank]:
+        return [rank for rank in self.ranks if rank.ending is None and rank.died is None]
+
+    def spokesman(self) -> Rank:
+        """The rank whose account stands for the job: the lowest of those that got furthest."""
+        return max(self.ranks, key=lambda rank: (rank.ending is not None, rank.exchanges))
+
+    def hear(self, number: int, event: Event, now: float) -> None:
+        """Take note of a rank's event."""
+        rank = self.ranks[number]
+        match event["kind"]:
+            case "hello":
+                rank.host, self.last_start = event["host"], now
+            case "ready":
+                rank.ready, self.last_start = True, now
+                self._in_place = event["in_place"]
+            case "beat":
+                rank.heard, rank.waited, rank.exchanges = now, event["waited"], event["exchanges"]
+            case "start":
+                rank.contexts += 1
+            case "closed":
+                rank.reports.append(event["report"])
+            case "recovered":
+                for dead in event["dead"]:
+                    entry = {"exchange": event["exchange"], "recovered_by": event["by"]}
+                    self.recoveries[dead] = {"rank": dead, **entry}
+            case "exit" if rank.died is None:
+                rank.ending, rank.ended = event["ending"], now
+                rank.exchanges, rank.failures = event["exchanges"], event["failures"]
+            case "kill" | "frozen" | "hangup" if rank.ending is None and rank.died is None:
+                rank.died = now
+                rank.exchanges = event.get("exchange", rank.exchanges)
+                causes = {"kill": "injected", "frozen": "frozen"}
+                rank.cause = "cut off" if event.get("cut") else causes.get(event["kind"])
+
+    def mpirun_ended(self, status: int, now: float) -> None:
+        self.mpirun_status, self._mpirun_ended = status, now
+
+    def verdict(self, now: float) -> Ending | Breakdown | None:
+        """How the launch has ended, or None while it may still go on."""
+        dead = self.dead
+        lost = [n for n in dead if not (self._simulate and self.ranks[n].cause == "injected")]
+        ended = [rank for rank in self.ranks if rank.ending is not None]
+        if failed := [rank for rank in ended if rank.ending and rank.ending.status]:
+            return self._after_error(failed, lost, now)
+        # A rank that left early does not stand for a job whose other ranks went further and died.
+        done = bool(ended) and self.spokesman().exchanges >= max(r.exchanges for r in self.ranks)
+        if done and not self.running:
+            return self.spokesman().ending
+        if len(dead) == len(self.ranks) and all(r.cause == "injected" for r in self.ranks):
+            return _all_dead(len(dead))
+        first_loss = self.ranks[lost[0]].died if lost else None
+        if first_loss is not None and now - first_loss >= _SETTLE_SECONDS:
+            if cut := tuple(n for n in lost if self.ranks[n].cause == "cut off"):
+                return Breakdown(f"host {self.ranks[cut[0]].host} is cut off", cut)
+            if early := [n for n in lost if not self.ranks[n].ready]:
+                return Breakdown(f"rank {early[0]} died during start-up", (early[0],))
+            if not self._in_place and not done:
+                return self._not_survivable(lost)
+        if not self.running or self.mpirun_status is not None:
+            return self._without_mpirun(lost, now)
+        return self._stalled(bool(lost), ended, now)
+
+    def _after_error(
+        self, failed: list[Rank], lost: list[int], now: float
+    ) -> Ending | Breakdown | None:
+        endings = [rank.ending for rank in failed if rank.ending]
+        # A rank that leaves the common path makes the others report a mismatch.
+        ending = min(endings, key=lambda ending: ending.error == "PlanMismatch")
+        patience = self._stall if ending.status == SUSPENDED else _ERROR_SECONDS
+        if self.running and now - min(rank.ended for rank in failed) < patience:
+            return None
+        if lost and not all(rank.ready for rank in failed):
+            return Breakdown(f"rank {lost[0]} died during start-up", (lost[0],))
+        if lost and not self._in_place and ending.status != SUSPENDED:
+            return self._not_survivable(lost)
+        unrecovered = tuple(n for n in self.dead if n not in self.recoveries)
+        if ending.error == "CommunicationError":
+            return Breakdown("MPI lost a message", unrecovered)
+        if ending.error == "Unrecoverable":
+            return Breakdown("failures destroyed data for good", unrecovered, otherwise=ending)
+        return ending
+
+    def _not_survivable(self, lost: list[int]) -> Breakdown:
+        # mpirun kills the rest after the first death, so only that one and the explained count.
+        culprits = tuple(n for n in lost if self.ranks[n].cause) or (lost[0],)
+        why = "under --simulate" if self._simulate else "without ULFM"
+        return Breakdown(f"{self.describe(culprits)}, which cannot be survived {why}", culprits)
+
+    def _without_mpirun(self, lost: list[int], now: float) -> Ending | Breakdown | None:
+        status = self.mpirun_status
+        if status is None:
+            last = max(rank.died or rank.ended for rank in self.ranks)
+            return Breakdown("all ranks died") if now - last > _MPIRUN_SECONDS else None
+        if now - self._mpirun_ended < _SETTLE_SECONDS:
+            return None
+        if status < 0:
+            return Breakdown(f"mpirun was killed by signal {-status}")
+        if not any(rank.host for rank in self.ranks) and status not in (0, 9, 128 + 9):
+            refusal = Ending.plain(BAD_USAGE, "mpirun could not start the ranks", "StartError")
+            return Breakdown("mpirun could not start the ranks", otherwise=refusal)
+        if self.starting:
+            return Breakdown("a rank died during start-up")
+        if lost and not self._in_place:
+            return self._not_survivable(lost)
+        unrecovered = tuple(n for n in lost if n not in self.recoveries)
+        if self.crash:
+            return Breakdown(f"a rank crashed ({self.crash})", unrecovered)
+        if status:
+            return Breakdown("mpirun gave up")
+        return Breakdown("all ranks died", unrecovered, otherwise=_all_dead(len(self.ranks)))
+
+    def _stalled(self, wounded: bool, ended: list[Rank], now: float) -> Ending | Breakdown | None:
+        if self.starting:
+            limit = max(self._stall, _START_SECONDS)
+            stuck = now - self.last_start > limit
+            return Breakdown(f"start-up made no progress for {limit:g} s") if stuck else None
+        # After a kill the likely cause is a queue that the dead rank left half written.
+        limit = max(
+            min(self._stall, _WEDGE_SECONDS) if wounded else self._stall, 2 * _FRESH_SECONDS
+        )
+        # A rank that holds the GIL sends no beats, and an old one says nothing about now.
+        if not all(r.waited >= limit and now - r.heard < _FRESH_SECONDS for r in self.running):
+            return None
+        if ended and not wounded:
+            number = next(n for n, rank in enumerate(self.ranks) if rank is ended[0])
+            cause = f"rank {number} ended while the others still needed it"
+            return Ending.plain(JOB_ERROR, f"{cause}. All ranks must run the same operations.")
+        unrecovered = tuple(n for n in self.dead if n not in self.recoveries)
+        return Breakdown(f"all ranks have waited in MPI for {limit:g} s", unrecovered)
+
+    def describe(self, dead: tuple[int, ...] | list[int]) -> str:
+        """Such as ``ranks 1 and 2 died``."""
+        *others, last = sorted(dead)
+        names = f"ranks {', '.join(map(str, others))} and {last}" if others else f"rank {last}"
+        frozen = all(self.ranks[number].cause == "frozen" for number in dead)
+        return f"{names} froze and had to be killed" if frozen else f"{names} died"
+
+
+def _all_dead(size: int) -> Ending:
+    who = "the only rank" if size == 1 else f"all {size} ranks"
+    return Ending.plain(BEYOND_RECOVERY, f"{who} died, so the job cannot go on", "Unrecoverable")

@@ -1,0 +1,71 @@
+"""Finds out which hosts still answer, and clears each that does."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .contact import JOB_VARIABLE, Contact, python_command
+from .launcher import Launcher
+from .mpi import Mpi
+from .sweep import ANSWER, end_processes
+
+_AT_ONCE = 32
+_LEAST_PATIENCE = 15.0
+
+
+def survey(
+    mpi: Mpi,
+    contact: Contact,
+    hosts: Iterable[str],
+    launcher: Launcher,
+    final: list[str] | None = None,
+) -> dict[str, str]:
+    """Run `sweep` on each host, and map those that did so to the names that they call themselves.
+
+    Each has an mpirun of its own, which reaches it as a relaunch would, and which no other host can
+    bring down. `final` lists paths to remove together with the job's whole folder.
+    """
+    names, answers = list(hosts), {}
+    extra = [] if final is None else ["--all", *final]
+    program = python_command("sweep", contact.folder, *extra)
+    for start in range(0, len(names), _AT_ONCE):
+        if not launcher.signal:
+            answers |= _ask(mpi, contact, names[start : start + _AT_ONCE], program, launcher)
+    return answers
+
+
+def _ask(
+    mpi: Mpi, contact: Contact, names: list[str], program: list[str], launcher: Launcher
+) -> dict[str, str]:
+    mpi = replace(mpi, ulfm=False)
+    job = f"{contact.job}-survey"  # under the job's own name, the sweep would kill itself
+    with tempfile.TemporaryDirectory(prefix="planaria-") as folder:
+        runs = {}
+        try:
+            for number, name in enumerate(names):
+                environment = mpi.environment(1, {name: 1}, folder) | {JOB_VARIABLE: job}
+                with open(os.path.join(folder, str(number)), "wb") as output:
+                    runs[name] = subprocess.Popen(
+                        mpi.command(1, {name: 1}, environment, program),
+                        env=environment,
+                        stdin=subprocess.DEVNULL,
+                        stdout=output,
+                        stderr=subprocess.DEVNULL,
+                        start_new_session=True,
+                    )
+            launcher.wait(
+                lambda: bool(launcher.signal) or all(r.poll() is not None for r in runs.values()),
+                max(contact.patience, _LEAST_PATIENCE),
+            )
+        finally:
+            end_processes(job)
+            for run in runs.values():
+                run.wait()
+        answers = {}
+        for number, name in enumerate(names):
+            with open(os.path.join(folder, str(number)), errors="replace") as said:
+                if found := said.read().partition(ANSWER)[2].split():
+                    answers[name] = found[0]
+        return answers
