@@ -1,0 +1,87 @@
+"""Five-cycles by the method of Kowalik, balanced as by Huang, Shi and Shun (SEA 2021).
+
+A cycle is counted at its vertex of greatest degree, which needs edges up to three steps away.
+Every rank therefore holds the whole graph, and the blocks share out the work.
+"""
+
+from functools import partial
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from ...framework import InputError
+from ..graph import Adjacency, Graph
+from ..graph.relabel import readonly
+from .rows import offsets_of
+
+# Work is cut into this many pieces per block and dealt out in turn, which evens out the errors of
+# the estimate.
+_PIECES_PER_BLOCK = 64
+
+
+class _Ranked(NamedTuple):
+    """A whole graph, its vertices renumbered by descending degree and its rows sorted."""
+
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    cuts: np.ndarray
+
+
+def count_five_cycles(graph: Graph) -> int:
+    """The number of cycles of length 5 in ``graph.simple()``, chords allowed.
+
+    Each rank needs 8 bytes per edge and 24 per vertex of the whole graph. One rank needs about
+    48 bytes per edge while it orders the graph.
+
+    >>> from planaria import Context
+    >>> with Context() as ctx:
+    ...     count_five_cycles(Graph(ctx.distribute([(u, v) for u in range(5) for v in range(u)])))
+    12
+    """
+    graph = graph.simple("max")
+    if graph.vertex_count >= 1 << 31:
+        raise InputError("Five-cycles can be counted in graphs of fewer than 2**31 vertices only.")
+    blocks = graph.ctx.blocks
+    ranked = graph.adjacency.summarize(
+        _rows, add, finish=partial(_rank, blocks * _PIECES_PER_BLOCK), name="replicate graph"
+    )
+    return int(graph.ctx.shards(int).reduce(partial(_count, blocks), add, ranked, name="count 5-cycles"))
+
+
+def _rows(adjacency: Adjacency) -> list[tuple[np.ndarray, np.ndarray]]:
+    return [(adjacency.degrees(), adjacency.neighbours())]
+
+
+def _rank(pieces: int, parts: list[tuple[np.ndarray, np.ndarray]]) -> _Ranked:
+    degrees = np.concatenate([degrees for degrees, _ in parts])
+    order = np.argsort(-degrees, kind="stable")
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order))
+    entries = np.repeat(ranks.astype(np.int64) << 32, degrees)
+    entries |= np.concatenate([ranks[neighbours] for _, neighbours in parts])
+    entries.sort()
+    neighbours, degrees = entries.astype(np.int32), degrees[order]
+    del entries
+    offsets = offsets_of(degrees)
+    # The work for a vertex is estimated by the degrees of its neighbours.
+    work = offsets_of(degrees[neighbours])[offsets]
+    cuts = np.searchsorted(work, np.linspace(0, work[-1], pieces + 1))
+    cuts[-1] = len(degrees)
+    return _Ranked(offsets, neighbours, cuts)
+
+
+def _count(blocks: int, block: int, ranked: _Ranked) -> int:
+    from .cycles_kernels import WORD_BITS, count_five_cycles
+
+    size = len(ranked.offsets) - 1
+    graph = readonly(ranked.offsets), readonly(ranked.neighbours)
+    scratch = np.zeros(size, np.int32), np.zeros(size, bool), np.zeros(size, np.int32)
+    total = 0
+    # Dealt back and forth, since the early pieces hold the hubs.
+    for piece in range(len(ranked.cuts) - 1):
+        turn, seat = divmod(piece, blocks)
+        if block == (blocks - 1 - seat if turn % 2 else seat):
+            high, low = count_five_cycles(*graph, *ranked.cuts[piece : piece + 2], *scratch)
+            total += (high << WORD_BITS) + low
+    return total

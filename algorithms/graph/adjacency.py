@@ -1,0 +1,147 @@
+"""One block's part of a graph, and how per-vertex data travels between the parts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...framework import concat, take
+from .relabel import readonly
+
+
+@dataclass(frozen=True)
+class Adjacency:
+    """The in-edges of one block's vertices, as compressed sparse rows.
+
+    In an undirected graph a row holds all the neighbours of its vertex, and a loop once. An entry
+    names its neighbour by a *slot*: a position among the vertices that this block can see. Those
+    are its own, their neighbours and perhaps more, in ascending order.
+
+    Attributes:
+        block: The index of the block.
+        first: The number of its first vertex.
+        offsets: Row ``i`` is the entries ``offsets[i]:offsets[i + 1]``.
+        slots: The slot of each entry, ascending within a row.
+        weights: The weight of each entry, or ``None``.
+        numbers: The vertex number of each slot.
+        segments: For each block that owns some slots, which they are.
+        readers: For each block that has slots for some of these rows, which (``None``: all).
+    """
+
+    block: int
+    first: int
+    offsets: np.ndarray
+    slots: np.ndarray
+    weights: np.ndarray | None
+    numbers: np.ndarray
+    segments: dict[int, slice]
+    readers: dict[int, np.ndarray | None]
+
+    @property
+    def size(self) -> int:
+        """How many vertices the block owns."""
+        return len(self.offsets) - 1
+
+    @property
+    def own(self) -> slice:
+        """The slots of the block's own vertices."""
+        return self.segments[self.block]
+
+    def degrees(self) -> np.ndarray:
+        """The length of each row."""
+        return np.diff(self.offsets)
+
+    def rows(self) -> np.ndarray:
+        """The row of each entry, counted from 0."""
+        return np.repeat(np.arange(self.size, dtype=self.numbers.dtype), self.degrees())
+
+    def neighbours(self) -> np.ndarray:
+        """The vertex number of each entry."""
+        return self.numbers.take(self.slots)
+
+
+def to_readers(
+    adjacency: Adjacency, data: Any, select: Callable[[Any, np.ndarray], Any] = take
+) -> dict[int, Any]:
+    """Address per-vertex data to the blocks that have slots for those vertices."""
+    return {
+        block: data if rows is None else select(data, rows)
+        for block, rows in adjacency.readers.items()
+    }
+
+
+def join_slots(inbox: dict[int, Any]) -> Any:
+    """One value per slot, from what `to_readers` sent."""
+    joined = concat(inbox.values())
+    return readonly(joined) if isinstance(joined, np.ndarray) else joined
+
+
+def to_owners(adjacency: Adjacency, per_slot: np.ndarray) -> dict[int, np.ndarray]:
+    """Address per-slot values to the blocks that own those vertices."""
+    if len(per_slot) != len(adjacency.numbers):
+        raise ValueError(f"Expected {len(adjacency.numbers)} slot values, got {len(per_slot)}.")
+    return {block: per_slot[segment] for block, segment in adjacency.segments.items()}
+
+
+def combine_slots(
+    ufunc: np.ufunc, adjacency: Adjacency, inbox: dict[int, np.ndarray]
+) -> np.ndarray:
+    """One value per own vertex, from what `to_owners` sent."""
+    combined = inbox[adjacency.block].copy()
+    for block, values in inbox.items():
+        rows = adjacency.readers[block]
+        if rows is not None:
+            combined[rows] = ufunc(combined[rows], values)
+        elif block != adjacency.block:
+            ufunc(combined, values, out=combined)
+    return combined
+
+
+def sum_over_rows(weighted: bool, adjacency: Adjacency, values: np.ndarray) -> np.ndarray:
+    """Add up each row's slot values, in the order of the slots."""
+    from . import kernels
+
+    weights = adjacency.weights if weighted else None
+    dtype = np.result_type(values, np.int64 if weights is None else weights)
+    values = readonly(values.astype(dtype, copy=False))
+    offsets, slots = readonly(adjacency.offsets), readonly(adjacency.slots)
+    sums = np.zeros(adjacency.size, dtype)
+    if weights is None:
+        kernels.sum_rows(offsets, slots, values, sums)
+    else:
+        kernels.sum_weighted_rows(offsets, slots, readonly(weights), values, sums)
+    return sums
+
+
+def weigh_rows(adjacency: Adjacency) -> np.ndarray:
+    """The total weight of each row."""
+    return sum_over_rows(True, adjacency, np.ones(len(adjacency.numbers), np.int64))
+
+
+def weigh_slots(weighted: bool, adjacency: Adjacency) -> np.ndarray:
+    """The number, or total weight, of the entries that name each slot."""
+    weights = adjacency.weights if weighted else None
+    totals = np.zeros(len(adjacency.numbers), np.int64 if weights is None else weights.dtype)
+    np.add.at(totals, adjacency.slots, 1 if weights is None else weights)
+    return totals
+
+
+def extreme_of_rows(ufunc: np.ufunc, adjacency: Adjacency, values: np.ndarray) -> np.ndarray:
+    """The least or greatest slot value of each row."""
+    extremes = np.full(adjacency.size, neutral(ufunc, values.dtype), values.dtype)
+    filled = np.flatnonzero(adjacency.degrees())
+    if len(filled):
+        extremes[filled] = ufunc.reduceat(values.take(adjacency.slots), adjacency.offsets[filled])
+    return extremes
+
+
+def neutral(ufunc: np.ufunc, dtype: np.dtype) -> Any:
+    """The value of this type that changes nothing under ``ufunc``."""
+    if ufunc not in (np.minimum, np.maximum):
+        return ufunc.identity
+    if dtype.kind in "iu":
+        return np.iinfo(dtype).max if ufunc is np.minimum else np.iinfo(dtype).min
+    if dtype.kind == "b":
+        return ufunc is np.minimum
+    return np.inf if ufunc is np.minimum else -np.inf

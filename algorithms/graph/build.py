@@ -1,0 +1,301 @@
+"""From edges that lie anywhere to one `Adjacency` per block.
+
+The edges cross the network once, to the block that owns their head. Each block then tells the
+owners of its tails that it needs them. That both completes the owners' sets of vertices and
+settles, for good, which values travel where in an iteration.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...framework import DIA, Columns, InputError, Shards
+from .adjacency import Adjacency
+from .names import number_names
+from .partition import Partition
+from .relabel import distinct, readonly, run_starts, translate
+from .routing import lookup, split
+from .survey import Survey, edge_columns, survey, vertex_columns
+
+# A block that needs one in so many of another's vertices gets them all: nothing has to be picked
+# out then, and the blocks of one rank share a single copy.
+WHOLE_BLOCK_RATIO = 4
+MAX_SLOTS = (1 << 31) - 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a graph is made from.
+
+    Attributes:
+        edges: Its edges.
+        vertices: Further vertices.
+        combine: How the weights of parallel edges merge; ``None`` keeps such edges apart.
+        loops: Whether loops stay.
+        table: The real ids, and the bounds of their parts, if the edges hold positions in them.
+    """
+
+    edges: DIA
+    vertices: DIA
+    combine: np.ufunc | None = None
+    loops: bool = True
+    table: tuple[Shards, np.ndarray] | None = None
+
+
+@dataclass(frozen=True)
+class Built:
+    """A finished graph."""
+
+    adjacency: Shards
+    partition: Partition
+    weighted: bool
+    edge_count: int
+    loop_count: int
+    repeat_count: int
+
+
+class _Edges(NamedTuple):
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray | None
+    vertices: np.ndarray
+
+
+def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
+    """Run the exchanges that build a graph."""
+    ctx, table = recipe.edges.ctx, recipe.table
+    edges = recipe.edges.map_blocks(edge_columns, name="edges").shards().cache()
+    vertices = recipe.vertices.map_blocks(vertex_columns, name="vertices").shards().cache()
+    found = survey(edges, vertices, directed)
+    if "names" in found.kinds:
+        edges, vertices, names, name_bounds = number_names(edges, vertices)
+        table = names, name_bounds
+        found = survey(edges, vertices, directed)
+    splitters = found.quantiles(ctx.blocks - 1) - found.shift
+    found = Survey(found.kinds, found.extremes)
+
+    index = ctx.shards(int)
+    inbox = edges.exchange(
+        partial(_send_edges, found, splitters, directed), vertices, index, name="send edges"
+    )
+    del edges, vertices
+    requests = inbox.exchange(partial(_request_tails, splitters), index, name="request tails")
+    keys = requests.map(lambda asked: distinct(*asked.values()), name="find vertices").cache()
+    bounds = np.cumsum([0, *keys.gather(len)])
+    answers = requests.exchange(_answer_tails, keys, index, name="place tails")
+    assemble = partial(_assemble, bounds, recipe.combine, recipe.loops)
+    adjacency = inbox.map(assemble, requests, answers, keys, index, name="adjacency").cache()
+    counts = adjacency.reduce(partial(_count_edges, directed), np.add, name="count edges")
+
+    ids = keys.map(partial(_ids_of, found), name="ids")
+    if table is not None:
+        ids = lookup(table[0], table[1], ids).cache()
+    partition = Partition(bounds, ids, vertex_set)
+    return Built(adjacency, partition, found.weight_type is not None, *counts.tolist())
+
+
+def _ids_of(found: Survey, keys: np.ndarray) -> np.ndarray:
+    return (keys.astype(np.int64) + found.shift).view(found.id_type)
+
+
+def _signed(ids: np.ndarray) -> np.ndarray:
+    return ids.view(np.int64) if ids.dtype == np.uint64 else ids
+
+
+def _both_ways(batch: Columns) -> list[Columns]:
+    """Each edge in both directions, and a loop once."""
+    tails, heads = batch["tail"], batch["head"]
+    if "weight" in batch.names:
+        # Both ends then meet parallel edges in the same order, and round their sum alike.
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    back, proper = batch.assign(tail=heads, head=tails), tails != heads
+    return [batch.assign(tail=tails, head=heads), back if proper.all() else back[proper]]
+
+
+def _send_edges(
+    found: Survey,
+    splitters: np.ndarray,
+    directed: bool,
+    edges: list[Columns],
+    vertices: list[Columns],
+    index: int,
+) -> dict[int, _Edges]:
+    edges = [b.assign(tail=_signed(b["tail"]), head=_signed(b["head"])) for b in edges]
+    if not directed:
+        edges = [half for batch in edges for half in _both_ways(batch)]
+    by_head = _Grouping([batch["head"] for batch in edges], found, splitters)
+    tails, heads = (by_head.keys([batch[end] for batch in edges]) for end in ("tail", "head"))
+    weights = None
+    if found.weight_type:
+        bits = [batch["weight"].astype(found.weight_type).view(np.int64) for batch in edges]
+        weights = by_head.group(bits, 0, np.int64).view(found.weight_type)
+    ids = [_signed(batch["id"]) for batch in vertices]
+    by_id = _Grouping(ids, found, splitters)
+    keys = by_id.keys(ids)
+
+    messages = {}
+    # A block always writes to itself, so that even an empty one learns the types.
+    for block in sorted({index, *np.flatnonzero(by_head.counts + by_id.counts).tolist()}):
+        run = by_head.run(block)
+        messages[block] = _Edges(
+            tails[run], heads[run], None if weights is None else weights[run], keys[by_id.run(block)]
+        )
+    return messages
+
+
+class _Grouping:
+    """Orders columns, given in pieces, by the block that owns the id in each row."""
+
+    def __init__(self, ids: list[np.ndarray], found: Survey, splitters: np.ndarray) -> None:
+        from .kernels import find_owners
+
+        self.found = found
+        self.counts = np.zeros(len(splitters) + 1, np.int64)
+        self.owners = [np.empty(len(piece), np.int32) for piece in ids]
+        for piece, owners in zip(ids, self.owners, strict=True):
+            find_owners(readonly(piece), found.shift, readonly(splitters), owners, self.counts)
+        self.starts = np.cumsum(self.counts) - self.counts
+
+    def group(self, pieces: list[np.ndarray], shift: int, dtype: type) -> np.ndarray:
+        from .kernels import spread
+
+        grouped: np.ndarray = np.empty(self.counts.sum(), dtype)
+        cursors = self.starts.copy()
+        for piece, owners in zip(pieces, self.owners, strict=True):
+            spread(readonly(piece), shift, owners, cursors, grouped)
+        return grouped
+
+    def keys(self, pieces: list[np.ndarray]) -> np.ndarray:
+        return self.group(pieces, self.found.shift, self.found.key_type)
+
+    def run(self, block: int) -> slice:
+        return slice(self.starts[block], self.starts[block] + self.counts[block])
+
+
+def _request_tails(
+    splitters: np.ndarray, inbox: dict[int, _Edges], index: int
+) -> dict[int, np.ndarray]:
+    tails = distinct(*(edges.tails for edges in inbox.values()))
+    requests = {block: tails[run] for block, run in split(tails, splitters)}
+    own = [keys for edges in inbox.values() for keys in (edges.heads, edges.vertices)]
+    requests[index] = distinct(requests.get(index, tails[:0]), *own)
+    return requests
+
+
+def _find_readers(
+    requests: dict[int, np.ndarray], keys: np.ndarray, index: int
+) -> dict[int, np.ndarray | None]:
+    """The rows that each block that asked will have slots for; ``None`` stands for all."""
+    few = {
+        block: asked
+        for block, asked in requests.items()
+        if block != index and len(asked) * WHOLE_BLOCK_RATIO < len(keys)
+    }
+    ends = np.cumsum([len(asked) for asked in few.values()], dtype=np.int64)
+    rows = np.split(translate(keys, *few.values()), ends)
+    return {**dict.fromkeys(requests), **dict(zip(few, rows, strict=False))}
+
+
+def _answer_tails(
+    requests: dict[int, np.ndarray], keys: np.ndarray, index: int
+) -> dict[int, tuple[np.ndarray, np.ndarray | None]]:
+    """Give each block the keys and rows of its slots here."""
+    whole = keys, None
+    return {
+        block: whole if rows is None else (requests[block], rows)
+        for block, rows in _find_readers(requests, keys, index).items()
+    }
+
+
+def _assemble(
+    bounds: np.ndarray,
+    combine: np.ufunc | None,
+    loops: bool,
+    inbox: dict[int, _Edges],
+    requests: dict[int, np.ndarray],
+    answers: dict[int, tuple[np.ndarray, np.ndarray | None]],
+    keys: np.ndarray,
+    index: int,
+) -> Adjacency:
+    number_type = np.int32 if bounds[-1] < 1 << 31 else np.int64
+    numbers, segments, count = [], {}, 0
+    for owner, (slot_keys, rows) in answers.items():
+        rows = np.arange(len(slot_keys), dtype=number_type) if rows is None else rows
+        numbers.append(rows + number_type(bounds[owner]))
+        segments[owner] = slice(count, count + len(rows))
+        count += len(rows)
+    if count > MAX_SLOTS:
+        raise InputError(f"One block would see {count} vertices, past {MAX_SLOTS}. Raise --blocks.")
+
+    pieces = inbox.values()
+    seen = np.concatenate([slot_keys for slot_keys, _ in answers.values()])
+    slots = translate(seen, *(edges.tails for edges in pieces))
+    rows = translate(keys, *(edges.heads for edges in pieces))
+    weights: Any = [edges.weights for edges in pieces]
+    weights = None if weights[0] is None else np.concatenate(weights)
+    if not loops and not (proper := slots - segments[index].start != rows).all():
+        rows, slots = rows[proper], slots[proper]
+        weights = None if weights is None else weights[proper]
+    offsets, slots, weights = _compress(len(keys), rows, slots, weights, combine)
+
+    readers = _find_readers(requests, keys, index)
+    first = int(bounds[index])
+    return Adjacency(
+        index, first, offsets, slots, weights, np.concatenate(numbers), segments, readers
+    )
+
+
+def _pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    packed = np.left_shift(high, 32, dtype=np.int64)
+    packed |= low
+    return packed
+
+
+def _stable_order(values: np.ndarray) -> np.ndarray:
+    # Sorting values with their positions is several times faster than a stable argsort.
+    packed = _pack(values, np.arange(len(values)))
+    packed.sort()
+    return packed & 0xFFFFFFFF
+
+
+def _compress(
+    size: int,
+    rows: np.ndarray,
+    slots: np.ndarray,
+    weights: np.ndarray | None,
+    combine: np.ufunc | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    entries = _pack(rows, slots)
+    if weights is None:
+        entries.sort()
+    else:
+        order = _stable_order(slots)
+        order = order[_stable_order(rows[order])]
+        entries, weights = entries[order], weights[order]
+    if combine is not None and not (starts := run_starts(entries)).all():
+        entries = entries[starts]
+        weights = None if weights is None else _merge_weights(combine, weights, starts)
+    offsets = np.searchsorted(entries, np.arange(size + 1) << 32)
+    return offsets, entries.astype(np.int32), weights
+
+
+def _merge_weights(combine: np.ufunc, weights: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    places = np.flatnonzero(starts)
+    merged = combine.reduceat(weights, places)
+    if combine is np.add and weights.dtype.kind == "i":
+        rough = np.add.reduceat(weights, places, dtype=np.float64)
+        if (abs(rough - merged) > 2.0**63).any():
+            raise InputError("The weights of parallel edges add up past 64 bits. Scale them down.")
+    return merged
+
+
+def _count_edges(directed: bool, adjacency: Adjacency) -> np.ndarray:
+    """This block's share of the edges, of the loops, and of the edges that repeat another."""
+    from .kernels import count_edges
+
+    offsets, slots = readonly(adjacency.offsets), readonly(adjacency.slots)
+    return np.array(count_edges(offsets, slots, adjacency.own.start, directed))

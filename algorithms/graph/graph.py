@@ -1,0 +1,355 @@
+"""The distributed graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...framework import DIA, Columns, InputError, Shards
+from . import adjacency as rows
+from .adjacency import Adjacency
+from .build import Built, Recipe, build
+from .routing import scatter
+from .survey import edge_columns
+from .values import VertexValues, checked, derived
+
+_COMBINERS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
+_RANGE_BATCH = 1 << 20
+
+
+class Graph:
+    """A graph whose vertices and edges are spread over the blocks of a job.
+
+    Vertices are *numbered* from 0 in the order of their ids. Each block owns a range of numbers,
+    chosen to balance the edges, and holds the in-edges of those vertices. That adjacency is built
+    when it is first needed and never moves again: an iteration sends only vertex values.
+
+    Args:
+        edges: Items ``(tail, head)`` or ``(tail, head, weight)``, fastest as `Columns`. Ids are
+            all strings, all signed or all unsigned 64-bit integers. Loops and parallel edges are
+            kept. List an undirected edge once, in either direction.
+        vertices: Ids of further vertices. They may repeat, and may be ends of edges.
+        directed: Whether an edge leads from its tail to its head only.
+
+    >>> from planaria import Context
+    >>> with Context() as ctx:
+    ...     graph = Graph(ctx.distribute([("b", "a"), ("c", "a"), ("a", "c")]))
+    ...     graph.sum_over_in_edges(graph.full(10)).to_dict(), graph.simple().edge_count
+    ({'a': 20, 'b': 0, 'c': 10}, 2)
+    """
+
+    def __init__(
+        self, edges: DIA, vertices: DIA | range | None = None, *, directed: bool = True
+    ) -> None:
+        if not isinstance(edges, DIA):
+            raise TypeError("A graph's edges must be a DIA. Use ctx.distribute for a list.")
+        self.ctx = ctx = edges.ctx
+        self.directed = directed
+        if vertices is None or isinstance(vertices, range):
+            share = partial(_share_of, vertices or range(0), ctx.blocks)
+            vertices = ctx.generate_blocks(share, name="vertices")
+        self._recipe = Recipe(edges, vertices)
+        self._vertex_set = object()
+        self._built: Built | None = None
+        self._reversed: Graph | None = None
+
+    def build(self) -> Graph:
+        """Build the adjacency now, if that has not happened yet."""
+        _ = self._parts
+        return self
+
+    def checkpoint(self) -> Graph:
+        """Put the adjacency and the ids in the replicated store."""
+        self.adjacency.checkpoint()
+        self._parts.partition.ids.checkpoint()
+        return self
+
+    @property
+    def adjacency(self) -> Shards:
+        """Each block's `Adjacency`."""
+        return self._parts.adjacency
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """Block ``b`` owns the vertices numbered ``bounds[b]`` to ``bounds[b + 1] - 1``."""
+        return self._parts.partition.bounds
+
+    @property
+    def vertex_count(self) -> int:
+        """The number of vertices, isolated ones included."""
+        return int(self.bounds[-1])
+
+    @property
+    def edge_count(self) -> int:
+        """The number of edges. An undirected edge counts once."""
+        return self._parts.edge_count
+
+    @property
+    def loop_count(self) -> int:
+        """The number of edges from a vertex to itself."""
+        return self._parts.loop_count
+
+    @property
+    def repeat_count(self) -> int:
+        """The number of edges that `distinct` would remove."""
+        return self._parts.repeat_count
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the edges have weights."""
+        return self._parts.weighted
+
+    @property
+    def named(self) -> bool:
+        """Whether the ids are strings."""
+        return self._parts.partition.named
+
+    def number_of(self, vertex: int | str) -> int:
+        """The number of the vertex with this id; `InputError` if there is none."""
+        return self._parts.partition.number_of(vertex)
+
+    def vertices(self) -> DIA:
+        """A DIA of ``Columns(id)``, ascending."""
+        return self.ids().shards.to_dia(lambda ids: [Columns(id=ids)])
+
+    def edges(self) -> DIA:
+        """A DIA of ``Columns(tail, head[, weight])`` with the ids of the input.
+
+        The edges are in the order given, or that of `numbered_edges` in a derived graph.
+        """
+        if self._is_as_given():
+            return self._recipe.edges.map_blocks(edge_columns, name="edges")
+        named = self.adjacency.map(partial(_edges, self.directed), self.fetch(self.ids()))
+        return named.to_dia()
+
+    def numbered_edges(self) -> DIA:
+        """A DIA of ``Columns(tail, head[, weight])`` with vertex numbers.
+
+        Directed edges are sorted by head, then tail. Undirected ones appear once, smaller end
+        first, and are sorted by tail, then head.
+        """
+        return self.adjacency.map(partial(_numbered_edges, self.directed)).to_dia()
+
+    # Graphs on the same vertices
+
+    def simple(self, combine: str = "sum") -> Graph:
+        """The undirected graph without loops, with parallel and opposite edges merged.
+
+        Merged edges get the ``"sum"``, ``"min"`` or ``"max"`` of their weights, if they have any.
+        """
+        return self._merged(False, combine, loops=False)
+
+    def undirected(self, combine: str | None = "sum") -> Graph:
+        """Like `simple`, but loops stay. With ``combine=None`` all edges stay apart."""
+        if combine is None:
+            return self._derive(False) if self.directed else self
+        return self._merged(False, combine, loops=True)
+
+    def distinct(self, combine: str = "sum") -> Graph:
+        """The graph with parallel edges merged as in `simple`. Directions and loops stay."""
+        return self._merged(self.directed, combine, loops=True)
+
+    def reversed(self) -> Graph:
+        """The graph with every edge turned around. It is kept, so that searches share it."""
+        if not self.directed:
+            return self
+        if self._reversed is None:
+            self._reversed = self._derive(True, _turn_around)
+        return self._reversed
+
+    def unweighted(self) -> Graph:
+        """The graph without its weights."""
+        if self._built and not self.weighted:
+            return self
+        return self._derive(self.directed, lambda edges: edges.select("tail", "head"))
+
+    def with_unit_weights(self) -> Graph:
+        """The graph with the weight 1 on every edge, so that merging edges counts them."""
+        return self._derive(
+            self.directed, lambda edges: edges.assign(weight=np.ones(len(edges), np.int64))
+        )
+
+    def subgraph(self, keep: VertexValues) -> Graph:
+        """The vertices where ``keep`` is true and the edges among them. Ids stay; numbers not."""
+        keep = self.align(keep).astype(bool)
+        edges = self.adjacency.map(partial(_kept_edges, self.directed), self.fetch(keep))
+        vertices = self.numbers().shards.map(lambda numbers, kept: numbers[kept], keep.shards)
+        graph = Graph(edges.to_dia(), vertices.to_dia(), directed=self.directed)
+        graph._recipe = replace(graph._recipe, table=(self.ids().shards, self.bounds))
+        return graph
+
+    # Values
+
+    def values(self, shards: Shards) -> VertexValues:
+        """Wrap shards that hold, for each block, an array with one value per own vertex."""
+        return VertexValues(self._parts.partition, shards)
+
+    def values_from(self, pairs: Mapping[Any, Any] | DIA, default: Any = 0) -> VertexValues:
+        """Values from a mapping or a DIA of ``(id, value)``; an unknown id is an `InputError`."""
+        pairs = pairs if isinstance(pairs, DIA) else self.ctx.distribute(list(pairs.items()))
+        return self.values(self._parts.partition.place(pairs, default))
+
+    def align(self, values: VertexValues) -> VertexValues:
+        """Values of a graph on the same vertices, cut at this graph's `bounds`."""
+        return values._on(self._parts.partition)
+
+    def full(self, value: Any) -> VertexValues:
+        """The same value for every vertex."""
+        return self._local(lambda adjacency: np.full(adjacency.size, value))
+
+    def numbers(self) -> VertexValues:
+        """Each vertex's number: its position in id order."""
+        return self._local(lambda adjacency: adjacency.numbers[adjacency.own])
+
+    def ids(self) -> VertexValues:
+        """Each vertex's id."""
+        partition = self._parts.partition
+        return VertexValues(partition, partition.ids, frozenset())
+
+    def in_degree(self, weighted: bool = False) -> VertexValues:
+        """The number, or total weight, of the edges into each vertex. A loop counts once."""
+        if weighted and self.weighted:
+            return self._local(rows.weigh_rows).cache()
+        return self._local(Adjacency.degrees)
+
+    def out_degree(self, weighted: bool = False) -> VertexValues:
+        """The number, or total weight, of the edges out of each vertex. A loop counts once."""
+        if not self.directed:
+            return self.in_degree(weighted)
+        return self.collect(self.adjacency.map(partial(rows.weigh_slots, weighted)), np.add)
+
+    def count_labels(self, labels: VertexValues) -> VertexValues:
+        """For each vertex, how often its number occurs among ``labels``."""
+        ones = labels.shards.map(lambda numbers: (numbers, np.ones(len(numbers), np.int64)))
+        return self.values(scatter(ones, self.bounds, np.add, 0)).cache()
+
+    # Communication along the edges
+
+    def sum_over_in_edges(self, values: VertexValues, weighted: bool = False) -> VertexValues:
+        """For each vertex, the sum of the values at the tails of its in-edges, 0 if it has none.
+
+        With ``weighted``, each is multiplied by its edge's weight, if the graph has weights.
+        """
+        return self.map_neighbours(partial(rows.sum_over_rows, weighted), values)
+
+    def min_over_in_edges(self, values: VertexValues) -> VertexValues:
+        """The least value at the tails of a vertex's in-edges; without any, the type's greatest."""
+        return self.map_neighbours(partial(rows.extreme_of_rows, np.minimum), values)
+
+    def max_over_in_edges(self, values: VertexValues) -> VertexValues:
+        """The greatest value at the tails of a vertex's in-edges; without any, the type's least."""
+        return self.map_neighbours(partial(rows.extreme_of_rows, np.maximum), values)
+
+    def map_neighbours(
+        self, fn: Callable[..., np.ndarray], values: VertexValues, *own: VertexValues
+    ) -> VertexValues:
+        """New values from ``fn(adjacency, slot_values, *own_arrays)`` for each block.
+
+        ``slot_values[adjacency.slots]`` are the ``values`` at the tails of the block's in-edges.
+        """
+        inputs = [self.align(each) for each in own]
+        shards = self.adjacency.map(
+            partial(_per_vertex, fn),
+            self.fetch(values),
+            *(each.shards for each in inputs),
+            name="combine neighbours",
+        )
+        return derived(self._parts.partition, shards, inputs, exchanged=True)
+
+    def fetch(self, values: VertexValues) -> Shards:
+        """For each block, an array with the value of each of its slots. One exchange."""
+        inbox = self.adjacency.exchange(
+            rows.to_readers, self.align(values).shards, name="send vertex values"
+        )
+        return inbox.map(rows.join_slots, name="slot values")
+
+    def collect(self, per_slot: Shards, ufunc: np.ufunc) -> VertexValues:
+        """The reverse of `fetch`: combine what all blocks hold in their slots for a vertex."""
+        inbox = self.adjacency.exchange(rows.to_owners, per_slot, name="return slot values")
+        combined = self.adjacency.map(partial(rows.combine_slots, ufunc), inbox, name="combine")
+        return self.values(combined).cache()
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        if self._built is None:
+            return f"<{kind} Graph, not built yet>"
+        return f"<{kind} Graph of {self.vertex_count} vertices and {self.edge_count} edges>"
+
+    @property
+    def _parts(self) -> Built:
+        if self._built is None:
+            self._built = build(self._recipe, self.directed, self._vertex_set)
+        return self._built
+
+    def _local(self, fn: Callable[[Adjacency], np.ndarray]) -> VertexValues:
+        return VertexValues(self._parts.partition, self.adjacency.map(fn), frozenset())
+
+    def _is_as_given(self) -> bool:
+        return self._recipe.combine is None and self._recipe.table is None
+
+    def _merged(self, directed: bool, combine: str, loops: bool) -> Graph:
+        if combine not in _COMBINERS:
+            raise InputError(f"combine must be 'sum', 'min' or 'max', not {combine!r}.")
+        merged = self._recipe.combine is not None or (self._built and not self.repeat_count)
+        loopless = not self._recipe.loops or (self._built and not self.loop_count)
+        if directed == self.directed and merged and (loops or loopless):
+            return self
+        graph = self._derive(directed)
+        graph._recipe = replace(graph._recipe, combine=_COMBINERS[combine], loops=loops)
+        return graph
+
+    def _derive(self, directed: bool, change: Callable[[Columns], Columns] | None = None) -> Graph:
+        recipe = self._recipe
+        if self._built or recipe.combine is not None:
+            table = self.ids().shards, self.bounds
+            recipe = Recipe(self.numbered_edges(), self.numbers().shards.to_dia(), table=table)
+        if change is not None:
+            edges = recipe.edges.map_blocks(edge_columns, name="edges").map_batches(change)
+            recipe = replace(recipe, edges=edges)
+        graph = Graph(recipe.edges, recipe.vertices, directed=directed)
+        graph._recipe, graph._vertex_set = recipe, self._vertex_set
+        return graph
+
+
+def _share_of(ids: range, blocks: int, index: int) -> Iterator[Iterable[int]]:
+    share = ids[len(ids) * index // blocks : len(ids) * (index + 1) // blocks]
+    for start in range(0, len(share), _RANGE_BATCH):
+        part = share[start : start + _RANGE_BATCH]
+        small = max(abs(part.start), abs(part.stop)) < 1 << 53
+        yield np.arange(part.start, part.stop, part.step) if small else list(part)
+
+
+def _turn_around(edges: Columns) -> Columns:
+    return edges.assign(tail=edges["head"], head=edges["tail"])
+
+
+def _per_vertex(fn: Callable[..., np.ndarray], adjacency: Adjacency, *arrays: Any) -> Any:
+    return checked(fn(adjacency, *arrays), adjacency.size)
+
+
+def _edges(directed: bool, adjacency: Adjacency, labels: Any, keep: Any = None) -> Columns:
+    """The block's edges, with each end given by its slot's label."""
+    tails, heads = adjacency.slots, adjacency.rows() + adjacency.own.start
+    weights, kept = adjacency.weights, None
+    if not directed:
+        tails, heads = heads, tails
+        kept = tails <= heads
+    if keep is not None:
+        kept = keep[tails] & keep[heads] & (True if kept is None else kept)
+    if kept is not None:
+        tails, heads = tails[kept], heads[kept]
+        weights = None if weights is None else weights[kept]
+    edges = Columns(tail=labels.take(tails), head=labels.take(heads))
+    return edges if weights is None else edges.assign(weight=weights)
+
+
+def _numbered_edges(directed: bool, adjacency: Adjacency) -> Columns:
+    return _edges(directed, adjacency, adjacency.numbers)
+
+
+def _kept_edges(directed: bool, adjacency: Adjacency, keep: np.ndarray) -> Columns:
+    return _edges(directed, adjacency, adjacency.numbers, keep)

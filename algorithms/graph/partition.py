@@ -1,0 +1,122 @@
+"""Which block owns which vertices, and the way from a vertex's id to its number."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from ...framework import DIA, Columns, InputError, Shards, Text
+from .routing import split
+from .survey import as_ids
+
+_Entries = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Vertices numbered in id order and cut into one range per block.
+
+    Attributes:
+        bounds: Block ``b`` owns the numbers ``bounds[b]`` to ``bounds[b + 1] - 1``.
+        ids: The ids of each block's vertices.
+        vertex_set: A token that partitions of the same vertices share.
+    """
+
+    bounds: np.ndarray
+    ids: Shards
+    vertex_set: object
+
+    @cached_property
+    def named(self) -> bool:
+        """Whether the ids are names."""
+        return bool(self.ids.reduce(lambda ids: isinstance(ids, Text), max, name="kind of ids"))
+
+    def number_of(self, vertex: int | str) -> int:
+        """The number of the vertex with this id."""
+        find = partial(_find, vertex, self.bounds)
+        numbers = self.ids.reduce(find, add, self.ids.ctx.shards(int), name="find vertex")
+        if not numbers:
+            raise _unknown(vertex)
+        return int(numbers[0])
+
+    def place(self, pairs: DIA, default: Any) -> Shards:
+        """One value per vertex from ``(id, value)`` pairs; the last of several counts."""
+        firsts = self.ids.gather(lambda ids: ids[:1].tolist())
+        owners = [block for block, first in enumerate(firsts) if first] or [0]
+        splitters = [firsts[block][0] for block in owners[1:]]
+        inbox = self.ids.exchange(
+            partial(_send_pairs, owners, splitters), pairs, name="send values"
+        )
+        dtype = inbox.reduce(partial(_value_type, default), np.promote_types, name="value type")
+        return self.ids.map(partial(_place, default, dtype), inbox, name="place values").cache()
+
+
+def _unknown(vertex: Any) -> InputError:
+    return InputError(f"The graph has no vertex {vertex!r}. Give an id as it appears in the input.")
+
+
+def _fits(vertex: Any, ids: np.ndarray | Text) -> bool:
+    if isinstance(ids, Text):
+        return isinstance(vertex, str)
+    limits = np.iinfo(ids.dtype)
+    return isinstance(vertex, int | np.integer) and limits.min <= int(vertex) <= limits.max
+
+
+def _find(vertex: Any, bounds: np.ndarray, ids: Any, index: int) -> list[int]:
+    if not _fits(vertex, ids):
+        return []
+    row = bisect_left(ids, vertex)
+    return [bounds[index] + row] if row < len(ids) and ids[row] == vertex else []
+
+
+def _comparable(ids: Any, like: np.ndarray | Text) -> np.ndarray:
+    """Ids as an array that sorts and compares exactly with those of the graph."""
+    return np.asarray(ids, object if isinstance(like, Text) else like.dtype)
+
+
+def _send_pairs(
+    owners: list[int], splitters: list[Any], own_ids: Any, batches: Iterable[Any]
+) -> dict[int, list[_Entries]]:
+    messages: dict[int, list[_Entries]] = {}
+    for batch in filter(len, batches):
+        if isinstance(batch, Columns):
+            columns = [batch[name] for name in batch.names]
+        else:
+            columns = list(zip(*batch, strict=True))
+        if len(columns) != 2:
+            raise InputError(f"Expected pairs of an id and a value, not {batch[0]!r}.")
+        ids: Any = as_ids(columns[0])
+        for vertex in [ids[0]] if isinstance(ids, Text) else [int(ids.min()), int(ids.max())]:
+            if not _fits(vertex, own_ids):
+                raise _unknown(vertex)
+        ids, values = _comparable(ids, own_ids), np.asarray(columns[1])
+        order = np.argsort(ids, kind="stable")
+        for part, run in split(ids[order], _comparable(splitters, own_ids)):
+            messages.setdefault(owners[part], []).append((ids[order[run]], values[order[run]]))
+    return messages
+
+
+def _value_type(default: Any, inbox: dict[int, list[_Entries]]) -> np.dtype:
+    arrays = (values for entries in inbox.values() for _, values in entries)
+    return np.result_type(np.asarray(default), *arrays)
+
+
+def _place(
+    default: Any, dtype: np.dtype, own_ids: Any, inbox: dict[int, list[_Entries]]
+) -> np.ndarray:
+    placed = np.full(len(own_ids), default, dtype)
+    known = _comparable(own_ids, own_ids)
+    for entries in inbox.values():
+        for ids, values in entries:
+            rows = np.searchsorted(known, ids)
+            missing = rows == np.searchsorted(known, ids, "right")
+            if missing.any():
+                raise _unknown(ids[missing][:1].tolist()[0])
+            placed[rows] = values
+    return placed

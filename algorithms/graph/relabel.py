@@ -1,0 +1,80 @@
+"""Dense numbering of arbitrary integers, in memory that follows their count and not their size."""
+
+import numpy as np
+
+# A table indexed by value beats sorting or hashing while it is not much longer than the data.
+_TABLE_FACTOR = 8
+
+
+def readonly(array: np.ndarray) -> np.ndarray:
+    """A contiguous read-only view, so that a kernel is compiled for one array type only."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def run_starts(ascending: np.ndarray) -> np.ndarray:
+    """A mask of the items that differ from their predecessor."""
+    starts = np.ones(len(ascending), bool)
+    np.not_equal(ascending[1:], ascending[:-1], out=starts[1:])
+    return starts
+
+
+def distinct(*parts: np.ndarray) -> np.ndarray:
+    """The different values in some ``int32`` or ``int64`` arrays, ascending."""
+    from .kernels import mark
+
+    dtype = np.result_type(*parts)
+    filled = [part for part in parts if len(part)]
+    if not filled:
+        return np.empty(0, dtype)
+    low, high = min(int(part.min()) for part in filled), max(int(part.max()) for part in filled)
+    if high - low >= _TABLE_FACTOR * sum(map(len, filled)):
+        values = np.concatenate(filled, dtype=dtype)
+        values.sort()
+        return values[run_starts(values)]
+    present = np.zeros(high - low + 1, bool)
+    for part in filled:
+        mark(readonly(part), low, present)
+    return (np.flatnonzero(present) + low).astype(dtype, copy=False)
+
+
+def translate(keys: np.ndarray, *queries: np.ndarray) -> np.ndarray:
+    """For the queries end to end, each one's ``int32`` position among the keys, or -1.
+
+    ``keys`` are distinct and ascending.
+    """
+    from .kernels import fill_hash_table, read_hash_table, read_table
+
+    total = sum(map(len, queries))
+    if not len(keys) or not total:
+        return np.full(total, -1, np.int32)
+    found = np.empty(total, np.int32)
+    outputs = np.split(found, np.cumsum([len(part) for part in queries[:-1]], dtype=np.int64))
+    low, high = int(keys[0]), int(keys[-1])
+    if high - low < _TABLE_FACTOR * max(total // 2, len(keys)):
+        table = np.full(high - low + 1, -1, np.int32)
+        table[keys - np.int64(low)] = np.arange(len(keys), dtype=np.int32)
+        for part, output in zip(queries, outputs, strict=True):
+            read_table(table, low, readonly(part), output)
+    else:
+        bits = (2 * len(keys)).bit_length()
+        cells = np.full((1 << bits, 2), -1, np.int64)
+        fill_hash_table(cells, bits, keys.astype(np.int64))
+        for part, output in zip(queries, outputs, strict=True):
+            read_hash_table(cells, bits, readonly(part.astype(np.int64, copy=False)), output)
+    return found
+
+
+def relabel(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in ascending order, and each value's ``int32`` position among them.
+
+    >>> keys, positions = relabel(np.array([70, -5, 70, 2**60]))
+    >>> keys.tolist(), positions.tolist()
+    ([-5, 70, 1152921504606846976], [1, 0, 1, 2])
+    """
+    if values.dtype not in (np.int32, np.int64):
+        keys, positions = np.unique(values, return_inverse=True)
+        return keys, positions.astype(np.int32)
+    keys = distinct(values)
+    return keys, translate(keys, values)

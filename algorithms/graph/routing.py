@@ -1,0 +1,126 @@
+"""Reading and updating an array that is cut into consecutive ranges, one per block.
+
+Block ``b`` holds the positions ``bounds[b]`` to ``bounds[b + 1] - 1``.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...framework import Shards, concat, take
+from .adjacency import neutral
+from .relabel import relabel
+
+
+def split(ascending: np.ndarray, splitters: np.ndarray) -> Iterator[tuple[int, slice]]:
+    """The non-empty runs of an array between the first keys of blocks 1, 2, ..."""
+    cuts = np.concatenate(([0], np.searchsorted(ascending, splitters), [len(ascending)]))
+    for block in np.flatnonzero(np.diff(cuts)).tolist():
+        yield block, slice(int(cuts[block]), int(cuts[block + 1]))
+
+
+def lookup(table: Shards, bounds: np.ndarray, numbers: Shards) -> Shards:
+    """``table[numbers]`` for each block's array of ``numbers``.
+
+    The parts of ``table`` are arrays or `Text`. It takes two exchanges, and a block asks for each
+    position once however often it needs it.
+    """
+    requests = numbers.exchange(partial(_request, bounds), name="look up")
+    answers = requests.exchange(_answer, table, name="answer")
+    return answers.map(_arrange, numbers, table, name="arrange")
+
+
+def scatter(pairs: Shards, bounds: np.ndarray, ufunc: np.ufunc, initial: Any) -> Shards:
+    """An array of ``initial`` after ``ufunc.at(array, numbers, values)`` for each block's pair.
+
+    ``ufunc`` is ``np.add``, ``np.minimum`` or ``np.maximum``. The result has the type of the
+    values. It takes one exchange, before which each block combines its own values.
+    """
+    index = pairs.ctx.shards(int)
+    inbox = pairs.exchange(partial(_offer, bounds, ufunc), index, name="scatter")
+    return inbox.map(partial(_combine, bounds, ufunc, initial), index, name="combine")
+
+
+def move(array: Shards, old_bounds: np.ndarray, new_bounds: np.ndarray) -> Shards:
+    """The same array, cut at other places."""
+    inbox = array.exchange(
+        partial(_cut, old_bounds, new_bounds), array.ctx.shards(int), name="realign"
+    )
+    return inbox.map(_join, name="join")
+
+
+def anchor(shards: Shards) -> Shards:
+    """The same values behind a recovery point, so that earlier logs need not be kept for them."""
+    inbox = shards.exchange(_to_self, shards.ctx.shards(int), name="protect")
+    return inbox.map(_only, name="protect")
+
+
+def _check_range(keys: np.ndarray, bounds: np.ndarray) -> None:
+    if len(keys) and not (keys.dtype.kind in "iu" and keys[0] >= 0 and keys[-1] < bounds[-1]):
+        raise IndexError(
+            f"Vertex numbers are integers from 0 to {bounds[-1] - 1}, "
+            f"but these run from {keys[0]} to {keys[-1]}."
+        )
+
+
+def _request(bounds: np.ndarray, numbers: np.ndarray) -> dict[int, np.ndarray]:
+    keys = relabel(numbers)[0]
+    _check_range(keys, bounds)
+    return {block: keys[run] - int(bounds[block]) for block, run in split(keys, bounds[1:-1])}
+
+
+def _answer(requests: dict[int, np.ndarray], table: Any) -> dict[int, Any]:
+    return {block: take(table, rows) for block, rows in requests.items()}
+
+
+def _arrange(answers: dict[int, Any], numbers: np.ndarray, table: Any) -> Any:
+    return take(concat(answers.values()), relabel(numbers)[1]) if answers else table[:0]
+
+
+def _offer(
+    bounds: np.ndarray, ufunc: np.ufunc, pair: tuple[np.ndarray, np.ndarray], index: int
+) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    numbers, values = pair
+    keys, positions = relabel(numbers)
+    _check_range(keys, bounds)
+    combined = np.full(len(keys), neutral(ufunc, values.dtype), values.dtype)
+    ufunc.at(combined, positions, values)
+    # Every block hears from itself at least, and so learns the type of the values.
+    offers = {index: (np.empty(0, np.int64), combined[:0])}
+    for block, run in split(keys, bounds[1:-1]):
+        offers[block] = keys[run] - int(bounds[block]), combined[run]
+    return offers
+
+
+def _combine(
+    bounds: np.ndarray,
+    ufunc: np.ufunc,
+    initial: Any,
+    inbox: dict[int, tuple[np.ndarray, np.ndarray]],
+    index: int,
+) -> np.ndarray:
+    dtype = np.result_type(*(values for _, values in inbox.values()))
+    combined = np.full(bounds[index + 1] - bounds[index], initial, dtype)
+    for rows, values in inbox.values():
+        ufunc.at(combined, rows, values)
+    return combined
+
+
+def _cut(old: np.ndarray, new: np.ndarray, array: Any, index: int) -> dict[int, Any]:
+    cuts = np.clip(new - old[index], 0, len(array))
+    blocks = {index, *np.flatnonzero(np.diff(cuts)).tolist()}
+    return {block: array[cuts[block] : cuts[block + 1]] for block in sorted(blocks)}
+
+
+def _join(inbox: dict[int, Any]) -> Any:
+    return concat(inbox.values())
+
+
+def _to_self(value: Any, index: int) -> dict[int, Any]:
+    return {index: value}
+
+
+def _only(inbox: dict[int, Any]) -> Any:
+    return next(iter(inbox.values()))
