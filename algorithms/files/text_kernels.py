@@ -1,0 +1,306 @@
+"""Compiled scanning of lines, fields and numbers.
+
+The helpers take addresses, not arrays, which spares them reference counts and index checks. They
+rely on what a `TextChunk` promises: a line feed ends the data, and padding follows it.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ...framework.jit import kernel
+
+INVALID, NATURAL, NEGATIVE = range(3)
+FINE, FIELD_COUNT, BAD_QUOTE = range(3)
+
+_TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _PERCENT, _PLUS, _MINUS, _ZERO, _E = b'\t\n\r "#%+-0e'
+# Numba turns a mix of signed and unsigned integers into floats, so constants need a type.
+_U = np.uint64
+_EACH_BYTE = 0x0101010101010101
+_ZEROS, _OVER_NINE, _HIGH_BITS = (_U(byte * _EACH_BYTE) for byte in (0x30, 0x76, 0x80))
+_TENS = np.array([10**exponent for exponent in range(9)], np.uint64)
+_EXACT_TENS = np.array([float(10**exponent) for exponent in range(23)])
+_strtod = types.ExternalFunction("strtod", types.float64(types.voidptr, types.intp))
+
+
+@intrinsic
+def _byte(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
+        return builder.zext(builder.load(pointer), ir.IntType(64))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def _word(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), align=1)
+        return word if np.little_endian else builder.bswap(word)
+
+    return types.uint64(types.int64), generate
+
+
+@intrinsic
+def _trailing_zeros(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+@kernel
+def _eight_digits(at: int) -> tuple[np.uint64, int]:
+    """The value and the number of the digits, at most eight, that start here."""
+    word = _word(at) ^ _ZEROS
+    count = _trailing_zeros(((word + _OVER_NINE) | word) & _HIGH_BITS) >> 3
+    if count == 0:
+        return _U(0), 0
+    # Join neighbours three times: digits into pairs, pairs into fours, fours into the eight.
+    word <<= _U(64 - 8 * count)
+    word = ((word * _U(10 << 8 | 1)) >> _U(8)) & _U(0x00FF00FF00FF00FF)
+    word = ((word * _U(100 << 16 | 1)) >> _U(16)) & _U(0x0000FFFF0000FFFF)
+    return (word * _U(10000 << 32 | 1)) >> _U(32), count
+
+
+@kernel
+def _natural(at: int) -> tuple[np.uint64, int]:
+    """The value and the number of the digits that start here; no digits if 64 bits overflow."""
+    value, count = _eight_digits(at)
+    last = count
+    while last == 8:
+        more, last = _eight_digits(at + count)
+        if count >= 16 and value > ~more // _TENS[last]:
+            return _U(0), 0
+        value = value * _TENS[last] + more
+        count += last
+    return value, count
+
+
+@kernel
+def _real(at: int, point: int, scratch: np.ndarray) -> tuple[float, int, bool]:
+    """The correctly rounded value (NaN if none), its end, and whether it is a plain integer."""
+    sign = -1.0 if _byte(at) == _MINUS else 1.0
+    at += _byte(at) == _MINUS or _byte(at) == _PLUS
+    digits = count = exponent = 0
+    whole = True
+    while count < len(scratch) - 16:
+        if 0 <= _byte(at) - _ZERO <= 9:
+            scratch[_U(count)] = _byte(at)
+            digits = min(digits * 10 + _byte(at) - _ZERO, 1 << 54)
+            count += 1
+            exponent -= not whole
+        elif _byte(at) == point and whole:
+            whole = False
+        else:
+            break
+        at += 1
+    if count == 0:
+        return np.nan, at, False
+    if _byte(at) | 32 == _E:
+        direction = -1 if _byte(at + 1) == _MINUS else 1
+        at += 1 + (_byte(at + 1) == _MINUS or _byte(at + 1) == _PLUS)
+        power, width = _eight_digits(at)
+        if width == 0:
+            return np.nan, at, False
+        at += width
+        exponent += direction * int(np.int64(power))
+        whole = False
+    if digits <= 1 << 53 and abs(exponent) <= 22:
+        # Both operands are exact, so there is only the one rounding.
+        scale = _EXACT_TENS[abs(exponent)]
+        return sign * (digits / scale if exponent < 0 else digits * scale), at, whole
+    # The C library gets digits and an exponent but no point, which would depend on the locale.
+    scratch[count], scratch[count + 1] = _E, _MINUS if exponent < 0 else _PLUS
+    exponent = abs(exponent)
+    for place in range(9):
+        scratch[count + 10 - place] = _ZERO + exponent % 10
+        exponent //= 10
+    scratch[count + 11] = 0
+    return sign * _strtod(scratch.ctypes, 0), at, whole
+
+
+@kernel
+def _is_blank(byte: int, separator: int) -> bool:
+    return byte == _SPACE or byte == _CR or (byte == _TAB and separator != _TAB)
+
+
+@kernel
+def _past_gap(at: int, separator: int) -> int:
+    """Where the next field starts, or -1 if no separator is here."""
+    if _byte(at) != separator and not (separator == _SPACE and _byte(at) == _TAB):
+        return -1
+    at += 1
+    while _is_blank(_byte(at), separator):
+        at += 1
+    return at
+
+
+@kernel
+def scan_plain_edges(
+    data: np.ndarray,
+    size: int,
+    tag: int,
+    separator: int,
+    point: int,
+    fewest: int,
+    most: int,
+    tails: np.ndarray,
+    heads: np.ndarray,
+    weights: np.ndarray,
+    scratch: np.ndarray,
+) -> tuple[int, int, bool]:
+    """Parse lines ``[tag] tail head [weight] ...`` up to the first that is anything else.
+
+    Ids are non-negative int64; weights are read if there is room for them. Returns the number of
+    edges, the bytes consumed, and whether all weights were written as integers.
+    """
+    base = int(np.int64(data.ctypes.data))
+    line, rows, all_whole = base, 0, True
+    while line < base + size:
+        at = line
+        if tag:
+            at = _past_gap(at + 1, separator) if _byte(at) == tag else -1
+            if at < 0:
+                break
+        tail, count = _natural(at)
+        at = _past_gap(at + count, separator)
+        if count == 0 or at < 0:
+            break
+        head, count = _natural(at)
+        at += count
+        if count == 0 or (tail | head) >> _U(63):
+            break
+        fields = 3 if tag else 2
+        if len(weights):
+            at = _past_gap(at, separator)
+            if at < 0:
+                break
+            weight, at, whole = _real(at, point, scratch)
+            if not abs(weight) < (2.0**53 if whole else np.inf):
+                break
+            weights[_U(rows)] = weight
+            all_whole &= whole
+            fields += 1
+        while _byte(at) != _LF and _byte(at) != _CR:
+            at = _past_gap(at, separator)
+            if at < 0:
+                return rows, line - base, all_whole
+            fields += _byte(at) != _LF
+            # Quotes, comment marks, blanks and empty fields are left to the general parser.
+            while _byte(at) > _PERCENT and _byte(at) != separator:
+                at += 1
+        at += _byte(at) == _CR
+        if _byte(at) != _LF or not fewest <= fields <= most:
+            break
+        tails[_U(rows)], heads[_U(rows)] = tail, head
+        rows += 1
+        line = at + 1
+    return rows, line - base, all_whole
+
+
+@kernel
+def split_fields(
+    data: np.ndarray,
+    start: int,
+    size: int,
+    separator: int,
+    comments: np.ndarray,
+    wanted: np.ndarray,
+    fewest: int,
+    most: int,
+    spans: np.ndarray,
+) -> tuple[int, int, int, int]:
+    """Find the wanted fields of each line that is neither empty nor a comment.
+
+    ``spans[k, 0, row]`` and ``spans[k, 1, row]`` become the bounds of field ``wanted[k]``, without
+    blanks and quotes around it. Empty fields at the end of a line do not count. Returns the rows,
+    a problem or FINE, and the offset and number of fields of the line with the problem.
+    """
+    base = int(np.int64(data.ctypes.data))
+    at, rows = base + start, 0
+    while at < base + size:
+        line, column, fields = at - base, 0, 0
+        while True:
+            while _is_blank(_byte(at), separator):
+                at += 1
+            if column == 0:
+                ended = comments[_byte(at)]
+            else:
+                trailing = separator == _SPACE and column >= fewest
+                ended = trailing and (_byte(at) == _HASH or _byte(at) == _PERCENT)
+            if ended or _byte(at) == _LF:
+                break
+            first = at
+            if _byte(at) == _QUOTE:
+                first = at = at + 1
+                while _byte(at) != _QUOTE or _byte(at + 1) == _QUOTE:
+                    if _byte(at) == _LF:
+                        return rows, BAD_QUOTE, line, fields
+                    at += 1 + (_byte(at) == _QUOTE)
+                last = at
+                at += 1
+                while _is_blank(_byte(at), separator):
+                    at += 1
+                apart = at > last + 1 if separator == _SPACE else _byte(at) == separator
+                if not apart and _byte(at) != _LF:
+                    return rows, BAD_QUOTE, line, fields
+            else:
+                last = at
+                while _byte(at) != separator and _byte(at) != _LF:
+                    if not _is_blank(_byte(at), separator):
+                        last = at + 1
+                    elif separator == _SPACE:
+                        break
+                    at += 1
+            for index in range(len(wanted)):
+                if wanted[index] == column:
+                    spans[index, 0, rows], spans[index, 1, rows] = first - base, last - base
+            column += 1
+            if last > first:
+                fields = column
+            at += _byte(at) == separator
+        while _byte(at) != _LF:
+            at += 1
+        at += 1
+        if fields and not fewest <= fields <= most:
+            return rows, FIELD_COUNT, line, fields
+        rows += fields > 0
+    return rows, FINE, 0, 0
+
+
+@kernel
+def parse_integers(
+    data: np.ndarray, starts: np.ndarray, ends: np.ndarray, values: np.ndarray, kinds: np.ndarray
+) -> None:
+    """The bits of each integer from -2**63 to 2**64 - 1, and its kind."""
+    base = int(np.int64(data.ctypes.data))
+    for index in range(len(starts)):
+        at = base + starts[index]
+        negative = _byte(at) == _MINUS
+        at += negative or _byte(at) == _PLUS
+        value, count = _natural(at)
+        if count == 0 or at + count != base + ends[index] or (negative and value > _U(1 << 63)):
+            kinds[index] = INVALID
+        else:
+            kinds[index] = NEGATIVE if negative and value else NATURAL
+        values[index] = ~value + _U(1) if negative else value
+
+
+@kernel
+def parse_reals(
+    data: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    point: int,
+    values: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """The value of each field, or NaN."""
+    base = int(np.int64(data.ctypes.data))
+    for index in range(len(starts)):
+        value, end, _ = _real(base + starts[index], point, scratch)
+        values[index] = value if end == base + ends[index] else np.nan

@@ -1,0 +1,91 @@
+"""The actions that write a DIA to files."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from ..primitives import Primitives
+from . import lines
+from .compression import compression_named
+from .inputs import Path
+from .staging import publish
+
+
+class FileOutputs(Primitives):
+    """Actions that write files.
+
+    An output appears under its name whole and exactly once, or not at all: after an error, what
+    was there before is untouched. Its folder must exist and be shared by all hosts. With
+    ``per_block=True`` the path names a folder that gets one file ``part-NNNNN`` for each block;
+    it may replace a folder that holds only such files.
+    """
+
+    def write_lines(
+        self,
+        path: Path,
+        *,
+        per_block: bool = False,
+        separator: str = "\t",
+        header: str | None = None,
+    ) -> int:
+        r"""Write one line of UTF-8 for each item, in order, and return the number of items.
+
+        Tuples, lists and the rows of arrays and columns have their values joined by
+        ``separator``; anything else is written as ``str`` gives it. Nothing is quoted or escaped.
+        Floats get the fewest digits that read back as the same 64-bit value. ``header`` is
+        written as the first line of each file. A path that ends in ``.gz``, ``.bz2`` or ``.xz``
+        is compressed.
+
+        >>> ctx.distribute([("a", 0.1), ("b", 1e-7)]).write_lines("scores.tsv")
+        2
+        >>> open("scores.tsv").read()
+        'a\t0.1\nb\t1e-07\n'
+        """
+        compression = compression_named(os.fspath(path).rstrip(os.sep))
+        write = partial(lines.write_part, separator, header, compression, per_block)
+        suffix = ".txt" + (compression or "") if per_block else None
+        return publish(self, path, write, name="write_lines", part_suffix=suffix)
+
+    def write_binary(
+        self, path: Path, *, per_block: bool = False, metadata: Mapping[str, Any] | None = None
+    ) -> int:
+        """Write the items in Planaria's own format, and return their number.
+
+        Arrays and columns are stored as they lie in memory, other objects as pickles, all with
+        checksums. ``metadata`` must be fit for JSON; `file_info` gives it back.
+
+        >>> ctx.distribute([{"id": 1}, {"id": 2}]).write_binary("items.bin")
+        2
+        >>> ctx.read_binary("items.bin").all_gather()
+        [{'id': 1}, {'id': 2}]
+        """
+        from . import binary
+
+        last = None if per_block else self.ctx.blocks - 1
+        write = partial(binary.write_part, binary.file_header(metadata or {}), last)
+        suffix = ".bin" if per_block else None
+        return publish(self, path, write, name="write_binary", part_suffix=suffix)
+
+    def write_parquet(
+        self, path: Path, *, per_block: bool = False, metadata: Mapping[str, str] | None = None
+    ) -> int:
+        """Write the items as the rows of a Parquet table, and return their number.
+
+        Columns, dicts, named tuples and dataclasses keep their names. Other tuples get
+        ``column1``, ``column2``, ..., and single values one column ``value``. One rank joins the
+        blocks of a single file, so prefer ``per_block`` for a large table.
+
+        >>> ctx.distribute([{"id": 1, "name": "a"}, {"id": 2, "name": "b"}]).write_parquet("t.pq")
+        2
+        >>> ctx.read_parquet("t.pq", columns=["name"]).all_gather()
+        [('a',), ('b',)]
+        """
+        from . import parquet_writer
+
+        limit = parquet_writer.ROW_GROUP_BYTES
+        group_bytes = min(limit, (self.ctx.working_memory or 4 * limit) // 4)
+        write = partial(parquet_writer.write_part, dict(metadata or {}), group_bytes)
+        if per_block:
+            return publish(self, path, write, name="write_parquet", part_suffix=".parquet")
+        return publish(self, path, write, name="write_parquet", join=parquet_writer.join_parts)

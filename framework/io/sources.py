@@ -1,0 +1,158 @@
+"""The sources that read files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ..primitives import Session
+from .inputs import Division, Paths, path_list
+from .text_file import CHUNK_BYTES, TextChunk, TextFile
+
+if TYPE_CHECKING:
+    from ..dia import DIA
+
+# A line costs some 60 bytes as a Python string, however short it is.
+_LINE_BATCH_BYTES = 128 << 10
+
+
+class FileSources(Session):
+    """Sources that read files.
+
+    ``paths`` is a file, a folder, a glob pattern or a list of these. The files are found when the
+    source is defined, and are refused if they have changed when they are read. Items keep the
+    order of the files, and blocks get about equal shares of the bytes.
+    """
+
+    def read_lines(self, paths: Paths, *, encoding: str | None = None) -> DIA:
+        r"""The lines of text files as strings, without their ends (LF, CR LF or CR).
+
+        UTF-8, UTF-16 and UTF-32 are detected, as are gzip, bzip2 and xz; any other ``encoding``
+        must be named. A compressed file is read whole by one block.
+
+        >>> _ = open("poem.txt", "wb").write("one\r\ntwo".encode("utf-16"))
+        >>> ctx.read_lines("poem.txt").all_gather()
+        ['one', 'two']
+        """
+        division = self._divide(self._text_files(paths, encoding))
+        return self.generate_blocks(partial(_lines, division), name="read_lines")
+
+    def read_chunks(
+        self,
+        paths: Paths | Sequence[TextFile],
+        *,
+        encoding: str | None = None,
+        chunk_bytes: int = CHUNK_BYTES,
+    ) -> DIA:
+        r"""The text of `read_lines` as `TextChunk` items: the input for a compiled parser.
+
+        A chunk has about ``chunk_bytes`` or fewer, unless one line is longer. In place of paths,
+        a list of `TextFile` can be given, such as files whose header has been skipped.
+
+        >>> _ = open("poem.txt", "w").write("one\ntwo")
+        >>> ctx.read_chunks("poem.txt").map(lambda chunk: len(chunk.data)).sum()
+        8
+        """
+        if chunk_bytes < 1:
+            raise ValueError(f"chunk_bytes must be positive, not {chunk_bytes}.")
+        files: Any = paths
+        if not (isinstance(paths, Sequence) and all(isinstance(p, TextFile) for p in paths)):
+            files = self._text_files(files, encoding)
+        chunks = partial(_chunks, self._divide(files or []), self._batch_bytes(chunk_bytes))
+        return self.generate_blocks(chunks, name="read_chunks")
+
+    def read_csv(
+        self,
+        paths: Paths,
+        *,
+        columns: Sequence[str] | None = None,
+        types: Mapping[str, Any] | None = None,
+        names: Sequence[str] | None = None,
+        header: bool | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        skip: int = 0,
+        encoding: str | None = None,
+    ) -> DIA:
+        r"""The rows of delimited text files, as `Columns`.
+
+        Encodings and compression are as in `read_lines`. The ``separator`` (comma, semicolon,
+        tab or bar) and the ``decimal`` mark are detected. Quoted fields may hold line ends. Empty
+        rows are left out, and so are the first ``skip`` lines. The first row names the columns,
+        unless ``names`` does or ``header`` is false; ``columns`` selects among them.
+
+        Each column gets the first of these types that fits all its values in all files: int64,
+        uint64, bool, float64, date, time stamp, text. Missing numbers and times become NaN and
+        NaT. Finding the types reads the files once, now; giving ``types`` (``int``, ``float``,
+        ``bool``, ``str`` or a NumPy type, by column name) for all columns avoids that.
+
+        >>> _ = open("sales.csv", "w").write('shop;price\n"North; 2";1,5\nSouth;3\n')
+        >>> ctx.read_csv("sales.csv").all_gather()
+        [('North; 2', 1.5), ('South', 3.0)]
+        """
+        from .csv_layout import CsvOptions
+        from .csv_reader import read_csv
+
+        options = CsvOptions(columns, types, names, header, separator, decimal, skip, encoding)
+        return read_csv(self, path_list(paths), options, self._batch_bytes(CHUNK_BYTES))
+
+    def read_parquet(self, paths: Paths, *, columns: Sequence[str] | None = None) -> DIA:
+        """The rows of Parquet files, as `Columns`, shared out by row group.
+
+        A column has one type in all blocks: with a null anywhere, integers become floats (or
+        objects, if floats would round them), and strings and booleans become objects. Folders
+        named ``key=value`` add a column. See `write_parquet` for an example.
+        """
+        from . import parquet_reader
+
+        survey = partial(parquet_reader.survey, path_list(paths), columns)
+        table = self.once(survey, name="read_parquet", verify=True)
+        division = Division(table.groups, (group.rows for group in table.groups), self.blocks)
+        read = partial(parquet_reader.read_block, table, division, self._batch_bytes(CHUNK_BYTES))
+        return self.generate_blocks(read, name="read_parquet")
+
+    def read_binary(self, paths: Paths, dtype: Any = None, *, allow_pickle: bool = False) -> DIA:
+        """What `write_binary` wrote or, given a NumPy ``dtype``, bare records of that type.
+
+        Arrays, columns and the standard library's plain values are always read. Objects of other
+        classes need ``allow_pickle``, since loading them runs code that the file names.
+
+        >>> np.arange(4, dtype="<u2").tofile("numbers.raw")
+        >>> ctx.read_binary("numbers.raw", "<u2").all_gather()
+        [0, 1, 2, 3]
+        """
+        from . import binary, records
+
+        if dtype is None:
+            survey = partial(binary.find_frames, path_list(paths))
+            frames = self.once(survey, name="read_binary", verify=True)
+            division = Division(frames, (frame.size for frame in frames), self.blocks)
+            read = partial(binary.read_block, division, allow_pickle)
+        else:
+            find = partial(records.find_records, path_list(paths), dtype)
+            files = self.once(find, name="read_binary", verify=True)
+            read = records.reader(files, dtype, self.blocks, self._batch_bytes(CHUNK_BYTES))
+        return self.generate_blocks(read, name="read_binary")
+
+    def _text_files(self, paths: Paths, encoding: str | None) -> list[TextFile]:
+        find = partial(TextFile.find, path_list(paths), encoding)
+        return self.once(find, name="find", verify=True)
+
+    def _divide(self, files: Sequence[TextFile]) -> Division[TextFile]:
+        return Division(files, (file.source.size for file in files), self.blocks)
+
+    def _batch_bytes(self, wanted: int) -> int:
+        if self.working_memory is None:
+            return wanted
+        return min(wanted, max(self.working_memory // 8, 1 << 16))
+
+
+def _chunks(division: Division[TextFile], size: int, block: int) -> Iterator[list[TextChunk]]:
+    for file, start, stop in division.ranges(block):
+        for chunk in file.chunks(start, stop, size):
+            yield [chunk]
+
+
+def _lines(division: Division[TextFile], block: int) -> Iterator[list[str]]:
+    return (chunk.lines() for (chunk,) in _chunks(division, _LINE_BATCH_BYTES, block))
