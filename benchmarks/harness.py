@@ -2,7 +2,7 @@
 
 A module ``bench_<area>.py`` defines cases, functions that yield :class:`Row`, and ends with
 ``main(case, ...)``. ``python benchmarks/bench_<area>.py [CASE...]`` runs some or all of them and
-records their rows; ``report.py`` turns the recorded rows into ``docs/performance.md``.
+records their rows; ``publish.py`` turns the recorded rows into ``docs/performance.md``.
 """
 
 import argparse

@@ -48,7 +48,7 @@ class MpiTransport(Transport):
     def _has_ulfm(self) -> bool:
         if MPI.get_vendor()[0] != "Open MPI" or not hasattr(MPI, "ERR_PROC_FAILED"):
             return False
-        enabled = os.environ.get("OMPI_MCA_mpi_ft_enable", "").lower()
+        enabled = os.environ.get("OMPI_MCA_mpi_ft_enable", "").lower()  # noqa: SIM112
         return MPI.get_vendor()[1] >= (5,) and enabled in ("1", "true", "yes")
 
     def transfer(

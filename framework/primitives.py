@@ -14,7 +14,7 @@ from .engine.checkpoint import Checkpoint
 from .engine.exchange import Exchange, Piece
 from .engine.explain import explain
 from .engine.frozen import Captured
-from .engine.local import Cache, Local
+from .engine.local import Cache
 from .engine.plan import Hold, Node
 from .engine.shelf import Spool
 from .engine.summary import Summarize

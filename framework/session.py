@@ -79,9 +79,9 @@ class Session:
         True
         """
         function = Captured(fn)
-        node = Summarize(name, [], None, None, function)
+        node = Summarize(name, [], None, None, function, verify)
         hold = self._engine.plan.add(node, [function])
-        self._engine.evaluate(node, verify=verify)
+        self._engine.evaluate(node)
         del hold
         return node.copy_of_value()
 

@@ -1,1 +1,1 @@
-"""Plans, their evaluation block by block, the message log and recovery. Private to the framework."""
+"""Plans, their evaluation block by block, the message log and recovery."""

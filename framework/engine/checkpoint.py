@@ -37,6 +37,9 @@ class Checkpoint(Step):
     def read(self, block: int) -> Any:
         return unshelve(self.blocks[block], self.single)
 
+    def records(self, block: int) -> list[tuple[int, Stored]]:
+        return [(block, stored) for stored in self.blocks[block]]
+
     def release(self, need: Need) -> None:
         if not need:
             self.blocks, self._store = {}, None

@@ -46,7 +46,7 @@ class Exchange(Step):
     kind = "exchange"
 
     def __init__(self, name: str, parents: Sequence[Node], send: Captured, copies: int) -> None:
-        """``copies`` is as in :meth:`Layout.holders`; with more than one this is a recovery point."""
+        """``copies`` is as in :meth:`Layout.holders`; more than one makes a recovery point."""
         super().__init__(name, parents, single=True)
         self.send, self.copies = send, copies
         self.since_backup = 0 if self.protected else self.since_backup + 1
@@ -66,9 +66,16 @@ class Exchange(Step):
     def protected(self) -> bool:
         return self.copies > 1
 
+    @property
+    def leans_on_inputs(self) -> bool:
+        return self.copies == 1
+
     def read(self, block: int) -> list[Piece]:
+        return [Piece(*record) for record in self.records(block)]
+
+    def records(self, block: int) -> list[tuple[int, Stored]]:
         segments = sorted(self.log.get(block, {}).items())
-        return [Piece(source, stored) for source, segment in segments for stored in segment]
+        return [(source, stored) for source, segment in segments for stored in segment]
 
     def release(self, need: Need) -> None:
         if not need:

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from .frozen import Frozen, freeze
 
-# sys.exit in a block function must not look like a dead rank: the block's next owner would exit too.
+# sys.exit in a block function must not look like a dead rank, or its heirs would exit too.
 CAUGHT = (Exception, SystemExit)
 
 _FRAMEWORK = os.path.dirname(os.path.dirname(__file__))

@@ -4,7 +4,7 @@ Everything here changes at the same point of the job on every rank, so all ranks
 run and what to free without talking about it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
@@ -27,11 +27,13 @@ class Need(IntEnum):
 class Node:
     """One operator's output: for each block a stream of batches or, if ``single``, one value."""
 
-    __slots__ = ("asks", "fingerprint", "id", "name", "parents", "single", "since_backup", "wanted")
+    __slots__ = ("asks", "id", "name", "parents", "shape", "since_backup", "single", "wanted")
 
     def __init__(self, name: str, parents: Sequence["Node"], single: bool) -> None:
         self.name, self.parents, self.single = name, tuple(parents), single
-        self.id = self.fingerprint = 0
+        self.id = 0
+        self.shape = 0
+        """A hash of the names and inputs of all operators up to this one, kept in checkpoints."""
         self.since_backup: int = max((parent.since_backup for parent in parents), default=0)
         """Exchanges on the longest path back to a recovery point or a source."""
         self.wanted = [0, 0, 0]
@@ -54,6 +56,11 @@ class Node:
     def protected(self) -> bool:
         """Whether, once settled, the node outlasts a failure without its parents."""
         return False
+
+    @property
+    def leans_on_inputs(self) -> bool:
+        """Whether, once settled, the node's lost blocks would be rebuilt from its parents'."""
+        return not self.protected
 
     def has(self, block: int) -> bool:
         """Whether this rank can :meth:`read` the block without the parents."""
@@ -94,27 +101,36 @@ class Hold:
 
 
 class Plan:
-    def __init__(self, logging: bool) -> None:
+    def __init__(self, recoverable: bool) -> None:
+        """Unless it is ``recoverable``, nothing is kept for the sake of recovery alone."""
         self.size = 0
         self.fingerprint = 0
-        """A hash of all operators so far, to catch ranks that build different plans."""
+        """A hash of all operators so far and their code, to catch ranks whose plans differ."""
+        self.on_add: Callable[[Node], None] | None = None
+        self._shape = 0
+        self._held: dict[int, Node] = {}
         self.live: dict[int, Node] = {}
-        self._logging = logging
+        self._recoverable = recoverable
         self._dropped: list[int] = []
         self._unagreed: set[int] = set()
 
-    def add(
-        self, node: Node, functions: Iterable[Captured | None] = (), detail: object = ""
-    ) -> Hold:
+    def add(self, node: Node, functions: Iterable[Captured | None] = ()) -> Hold:
         self.size += 1
         node.id = self.size
-        digests = [function.digest for function in functions if function]
-        text = f"{node.name} {detail} {[parent.id for parent in node.parents]} {digests}"
-        node.fingerprint = xxhash.xxh64_intdigest(text.encode(errors="replace"), self.fingerprint)
-        self.fingerprint = node.fingerprint
+        text = f"{node.name} {[parent.id for parent in node.parents]}".encode(errors="replace")
+        node.shape = self._shape = xxhash.xxh64_intdigest(text, self._shape)
+        code = str([function.digest for function in functions if function]).encode()
+        self.fingerprint = xxhash.xxh64_intdigest(text + code, self.fingerprint)
+        if self.on_add:
+            self.on_add(node)
+        self._held[node.id] = node
         node.wanted[Need.WORK] += 1
         self.refresh([node])
         return Hold(node, self._dropped)
+
+    def held(self) -> list[Node]:
+        """The nodes that some rank's script may still refer to."""
+        return list(self._held.values())
 
     def dropped_here(self) -> frozenset[int]:
         """The nodes that this rank's script no longer refers to."""
@@ -125,7 +141,7 @@ class Plan:
     def drop(self, ids: frozenset[int]) -> None:
         """Forget references that all ranks have dropped."""
         self._unagreed -= ids
-        nodes = [self.live[number] for number in sorted(ids)]
+        nodes = [self._held.pop(number) for number in sorted(ids)]
         for node in nodes:
             node.wanted[Need.WORK] -= 1
         self.refresh(nodes)
@@ -138,7 +154,7 @@ class Plan:
             touched[node.id] = node
             asks = node.need
             if node.settled and asks:
-                asks = Need.RECOVERY if self._logging and not node.protected else Need.NONE
+                asks = Need.RECOVERY if self._recoverable and node.leans_on_inputs else Need.NONE
             if asks != node.asks:
                 for parent in node.parents:
                     parent.wanted[node.asks] -= 1

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ...comm import Communicator, RankFailure
-from ..errors import PlanMismatch
+from ..errors import PlanMismatch, Suspended
 from ..settings import Settings
+from .durable import Durability
 from .faults import Fault
 from .layout import Layout
 from .local import Cache
@@ -38,7 +39,8 @@ class Engine:
         self.comm, self.settings = comm, settings
         self.blocks = settings.blocks_for(comm.size)
         self.meter = Meter(comm)
-        self.plan = Plan(logging=settings.tolerate > 0)
+        durable = bool(settings.checkpoint_dir or settings.host_store)
+        self.plan = Plan(recoverable=settings.tolerate > 0 or durable)
         memory = settings.memory
         # Half of the limit for data at rest, a quarter for one operator, the rest for transit.
         self.shelf = Shelf(None if memory is None else memory // 2, settings.spill_dir)
@@ -50,6 +52,12 @@ class Engine:
         self._recovery = Recovery(self)
         comm.on_departure = self.close
         self.adopt(Layout.even(self.blocks, comm.members, comm.domains))
+        self._durability: Durability | None = None
+        if durable:
+            durability = self._durability = Durability(self)
+            self.blocks = self.persist(durability.open) or self.blocks
+            self.adopt(Layout.even(self.blocks, comm.members, comm.domains))
+            self.plan.on_add = durability.meet
 
     def adopt(self, layout: Layout) -> None:
         self.layout, self.owned = layout, layout.blocks_of(self.comm.rank)
@@ -64,13 +72,13 @@ class Engine:
             node.release(Need.NONE)
 
     def pause_due(self) -> bool:
-        return False
+        return self._durability is not None and self._durability.due()
 
-    def evaluate(self, target: Step, verify: bool = False) -> None:
+    def evaluate(self, target: Step) -> None:
         """Settle ``target``, whatever fails on the way."""
         if self.closed and not target.settled:
             raise RuntimeError("this Context is closed; run actions inside its `with` block")
-        if not target.settled:
+        if not target.settled and not (self._durability and self._durability.is_past(target)):
             self.roll_call(f"{target.name} (operator {target.id})", target)
             self.persist(lambda: self._run_steps(target), target)
 
@@ -111,6 +119,9 @@ class Engine:
         return total
 
     def _run_steps(self, target: Step) -> None:
+        if self._durability:
+            self._durability.load()
+        self._pause_if_due()
         steps = [node for node in upstream(target) if isinstance(node, Step) and not node.settled]
         for step in steps:
             self._recovery.before(step)
@@ -123,6 +134,18 @@ class Engine:
             for cache in caches:
                 cache.filled = True
             self.plan.refresh([step, *caches])
+            if self._durability:
+                self._durability.record(step)
+            self._pause_if_due()
+
+    def _pause_if_due(self) -> None:
+        if self.pause and self._durability:
+            try:
+                self._durability.pause()
+            except Suspended:
+                self.closed = True
+                raise
+            self.pause = False
 
 
 def _describe_mismatch(intents: dict[tuple[int, int, str], int]) -> str:

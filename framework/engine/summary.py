@@ -22,7 +22,7 @@ Subtrees = dict[tuple[int, int], Frozen]
 class Summarize(Step):
     """Combines over a tree that depends on the number of blocks alone, and so do its bits."""
 
-    __slots__ = ("_combine", "_finish", "_part", "_parts", "value")
+    __slots__ = ("_combine", "_finish", "_part", "_parts", "value", "verify")
     kind = "action"
 
     def __init__(
@@ -32,12 +32,15 @@ class Summarize(Step):
         part: Captured | None,
         combine: Captured | None,
         finish: Captured | None,
+        verify: bool = False,
     ) -> None:
         """Without ``part`` and ``combine``, the value is just ``finish()``."""
         super().__init__(name, parents, single=True)
         self._part, self._combine, self._finish = part, combine, finish
         self._parts: Subtrees = {}
         self.value: Frozen | None = None
+        self.verify = verify
+        """Whether a resumed job computes the value again, to compare it with the journal's."""
         self.since_backup = 0
 
     @property

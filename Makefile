@@ -1,0 +1,50 @@
+# Every target does its own set-up, in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+DEMO := build/demo
+
+.PHONY: demo test test-long test-cluster lint chaos bench clean
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	"$(BIN)/python" -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	"$(BIN)/python" -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+demo: $(VENV)/.base
+	@mkdir -p $(DEMO)
+	"$(BIN)/planaria" generate rmat --vertices 65536 --degree 16 --seed 1 -n 2 -o $(DEMO)/graph.txt
+	"$(BIN)/planaria" pagerank $(DEMO)/graph.txt -n 4 -o $(DEMO)/calm.tsv
+	"$(BIN)/planaria" pagerank $(DEMO)/graph.txt -n 4 --kill 0@30 -o $(DEMO)/killed.tsv \
+		--report $(DEMO)/run.html
+	cmp $(DEMO)/calm.tsv $(DEMO)/killed.tsv
+	@echo "The scores with and without the kill are equal, byte for byte. See $(DEMO)/run.html."
+
+test: $(VENV)/.test
+	"$(BIN)/python" -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-long: $(VENV)/.test
+	"$(BIN)/python" -m pytest --quiet -m long --timeout 3600
+
+test-cluster: $(VENV)/.test
+	"$(BIN)/python" -m pytest --quiet -m cluster
+
+lint: $(VENV)/.test
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
+
+chaos: $(VENV)/.test
+	"$(BIN)/python" tests/chaos/campaign.py --kills 1000 --publish docs/chaos.md
+
+bench: $(VENV)/.bench
+	for area in benchmarks/bench_*.py; do "$(BIN)/python" $$area || exit; done
+	"$(BIN)/python" benchmarks/publish.py
+
+clean:
+	rm -rf $(VENV) build dist src/*.egg-info
