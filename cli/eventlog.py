@@ -38,6 +38,7 @@ class EventLog:
         self.flush()
         if self._file is not None:
             self._file.close()
+            self._file = None
 
     def _put(self, event: Event) -> None:
         if self._file is not None:

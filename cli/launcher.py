@@ -247,6 +247,9 @@ class Launcher:
                 self.checkpointed = True
                 self._announced.add(("resumed", rank.contexts))
                 self._display.notice(f"resumed from checkpoint {event['number']}")
+            case "torn" if ("torn", event["number"]) not in self._announced:
+                self._announced.add(("torn", event["number"]))
+                self._display.notice(f"checkpoint {event['number']} is damaged and is passed over")
             case "kill" if was_running:
                 self.kills = [kill for kill in self.kills if str(kill) != event["spec"]]
             case "hangup":
@@ -262,7 +265,7 @@ class Launcher:
             left = len(self.attempt.ranks) - len(self.attempt.recoveries)
             self._display.notice(
                 f"{self.attempt.describe(dead)} in exchange {event['exchange']}; recovered "
-                f"{WAYS.get(event['by'], event['by'])} in {event['time'] - event['start']:.2f} s, "
+                f"{WAYS.get(event['by'], event['by'])}, "
                 f"{left} rank{'s' * (left != 1)} left"
             )
         elif (*event["dead"], event["by"]) not in self._announced:

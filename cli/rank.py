@@ -20,7 +20,7 @@ _LONGEST_LINE = 1 << 20
 
 
 class _Relay(io.BufferedIOBase):
-    """A standard stream that goes by the link: apart from MPI's noise, in order with `ctx.print`."""
+    """A standard stream sent by the link: apart from MPI's noise, in order with `ctx.print`."""
 
     def __init__(self, link: Link, descriptor: int, name: str) -> None:
         self.name = name
@@ -113,6 +113,9 @@ def main() -> None:
             signal.signal(number, lambda *_: setattr(link, "stop_requested", True))
     # An interrupt sent to one rank is a failure of that rank, not an error of the job.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # mpirun would leave a reader waiting for ever, and could feed only one rank anyway.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     sys.stdout, sys.stderr = _relayed(sys.stdout, link), _relayed(sys.stderr, link)
     try:
         contact.make_folders()

@@ -2,12 +2,15 @@
 
 import hashlib
 import inspect
+import io
+import marshal
 import os
 import pickle
 import signal
 import sys
 from collections.abc import Callable
 from dataclasses import fields, replace
+from types import CodeType
 from typing import Any, NoReturn, TypeVar
 
 import cloudpickle
@@ -45,7 +48,7 @@ def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T:
         return _call(fn, takes_context)
     from .supervisor import Supervisor
 
-    task = FunctionTask(fn, takes_context)
+    task = FunctionTask(fn, takes_context, durable=chosen.checkpoint_dir is not None)
     display = Display(task.name, chosen.quiet)
     outcome = Supervisor(task, chosen, display, task.name).run()
     if outcome.ending.status:
@@ -101,17 +104,30 @@ def _call(fn: Callable[..., T], takes_context: bool) -> T:
         return fn(ctx)
 
 
+class _LocatingPickler(cloudpickle.Pickler):
+    """Keeps the file names that tracebacks need, which newer cloudpickles leave out."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, CodeType):
+            return marshal.loads, (marshal.dumps(obj),)
+        return super().reducer_override(obj)
+
+
 class FunctionTask(Task):
     """A pickled function. Its ending's value is the pickle of ``(value, pickled exception)``."""
 
-    def __init__(self, fn: Callable[..., Any], takes_context: bool) -> None:
+    def __init__(self, fn: Callable[..., Any], takes_context: bool, durable: bool) -> None:
         self.name = f"function {getattr(fn, '__name__', type(fn).__name__)}"
-        self._function = cloudpickle.dumps(fn)
+        stream = io.BytesIO()
+        _LocatingPickler(stream).dump(fn)
+        self._function = stream.getvalue()
+        # Without file names, which for a notebook's cells change with every kernel.
+        self._digest = hashlib.sha256(cloudpickle.dumps(fn)).hexdigest() if durable else self.name
         self._takes_context = takes_context
         self._path = [os.path.abspath(entry) for entry in sys.path]
 
     def identity(self) -> dict[str, Any]:
-        return {"function": hashlib.sha256(self._function).hexdigest()}
+        return {"function": self._digest}
 
     def run(self) -> bytes:
         sys.path[:] = dict.fromkeys([*self._path, *sys.path])

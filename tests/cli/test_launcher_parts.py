@@ -1,0 +1,151 @@
+"""The launcher's parts that need no ranks."""
+
+import doctest
+import secrets
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from planaria.cli import hosts, summary
+from planaria.cli.app import app
+from planaria.cli.attempt import Attempt, Breakdown
+from planaria.cli.job import BadOption, Ending, Options
+from planaria.cli.mpi import Mpi, find_mpi
+from planaria.cli.mpirun import NoiseFilter, crash_in
+from planaria.cli.switchboard import Switchboard
+from planaria.comm.link import Channel
+from support import execute
+
+
+@pytest.mark.parametrize("module", [hosts, summary])
+def test_doctests(module):
+    result = doctest.testmod(module)
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("-n 0", "--ranks must be a number from 1 up"),
+        ("--stall-timeout nan", "--stall-timeout must be"),
+        ("--kill 1", "write RANK@EXCHANGE"),
+        ("-n 2 --kill 2@1", "ranks 0 to 1 only"),
+        ("-n 3 --domains a,b", "domains of 2 ranks, but there are 3"),
+        ("--resume", "needs --checkpoint-dir"),
+        ("--hosts a,-oProxyCommand=x", "is not a host"),
+        ("--hostfile absent", "absent: cannot read"),
+        ("--mpirun absent", "cannot find absent"),
+        ("--mpi-library /absent/libmpi.so", "does not exist"),
+        ("--report absent/run.html", "the folder absent does not exist"),
+        ("-o absent/out", "the folder absent does not exist"),
+    ],
+)
+def test_bad_usage_is_status_2(options, message):
+    result = CliRunner().invoke(app, ["wordcount", __file__, *options.split()])
+    assert result.exit_code == 2
+    assert message in result.output
+
+
+def test_the_launcher_loads_neither_numpy_nor_mpi():
+    program = (
+        "import sys, planaria.cli.supervisor, planaria.cli.ship; from planaria.cli.app import app;"
+        "app(['--help'], standalone_mode=False);"
+        "print({'numpy', 'mpi4py', 'numba', 'rich'} & set(sys.modules))"
+    )
+    shown = execute([sys.executable, "-c", program]).stdout
+    assert shown.endswith("set()\n")
+    assert all(f"\n  {name} " in shown for name in ("run", "pagerank", "generate", "count"))
+
+
+def test_only_a_holder_of_the_key_is_heard(tmp_path_factory):
+    key = secrets.token_hex()
+    board = Switchboard(str(tmp_path_factory.mktemp("link") / "s"), key, 1, hosts=[])
+    try:
+        with pytest.raises(ConnectionError, match="rejected"):
+            Channel.dial(board.addresses, b"wrong", 1)
+        channel = Channel.dial(board.addresses, key.encode(), 1)
+        channel.send({"kind": "hello"})
+        assert [event for _, event in board.collect(30)] == [{"kind": "hello"}]
+        channel.close()
+    finally:
+        board.close()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_host_files(tmp_path, encoding):
+    path = tmp_path / "hosts"
+    path.write_bytes("a slots=4 # big\r\n\r\nb:2\r\nc\r\nc\r\nd".encode(encoding))
+    assert hosts.read_hostfile(path) == {"a": 4, "b": 2, "c": 2, "d": None}
+    path.write_bytes("a\nb slots=many\n".encode(encoding))
+    with pytest.raises(BadOption, match="hosts, line 2: 'b slots=many' is not a host"):
+        hosts.read_hostfile(path)
+
+
+def test_the_slurm_allocation_gives_hosts_and_slots(monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_NODELIST", "x,y,z")
+    monkeypatch.setenv("SLURM_TASKS_PER_NODE", "4(x2),3")
+    assert hosts.find_hosts(Options()) == {"x": 4, "y": 4, "z": 3}
+
+
+def test_placement_uses_every_host_and_overfills_none_while_there_is_room():
+    slots = {"a": 1, "b": 7, "c": 4}
+    for ranks in range(1, 40):
+        placed = hosts.place(slots, ranks)
+        assert sum(placed.values()) == ranks
+        assert len(placed) == min(ranks, 3)
+        assert ranks > 12 or all(count <= slots[name] for name, count in placed.items())
+
+
+def test_commands_for_several_hosts():
+    environment, placed = {"PLANARIA_LAUNCHER": "secret", "HOME": "/"}, {"a": 2, "b": 1}
+    command = " ".join(find_mpi(Options()).command(3, placed, environment, ["job"]))
+    assert "--host a:2,b:1 --with-ft ulfm" in command and "-x PLANARIA_LAUNCHER job" in command
+    assert "secret" not in command and "HOME" not in command
+    hydra = Mpi("mpiexec", "HYDRA", 0, False, arguments=("-launcher", "ssh"))
+    expected = "mpiexec -n 3 -hosts a:2,b:1 -launcher ssh job"
+    assert hydra.command(3, placed, environment, ["job"]) == expected.split()
+
+
+def test_noise_is_told_from_output():
+    frame = b"-" * 74 + b"\n"
+    noise = [frame, b"prterun noticed\n", frame, b"[vm:08584] Signal: Segmentation fault (11)\n"]
+    output = [b"[info] fine\n", b"-" * 40 + b"\n", b"*** 3 tests failed\n"]
+    assert list(filter(NoiseFilter().is_noise, noise + output)) == noise
+    assert list(filter(None, map(crash_in, noise))) == ["Segmentation fault"]
+
+
+def ending(status=0, error="", exchanges=9):
+    return {
+        "kind": "exit",
+        "ending": Ending(status, "", error),
+        "exchanges": exchanges,
+        "failures": [],
+    }
+
+
+def verdict_on(*events, in_place=True, mpirun=None):
+    attempt = Attempt(1, 2, stall=60, now=0, simulate=False)
+    for rank in (0, 1):
+        attempt.hear(rank, {"kind": "hello", "host": "a"}, 0)
+        attempt.hear(rank, {"kind": "ready", "in_place": in_place}, 0)
+    for rank, event in events:
+        attempt.hear(rank, event, 1)
+    if mpirun is not None:
+        attempt.mpirun_ended(mpirun, 1)
+    return attempt.verdict(2.5)
+
+
+def test_verdicts():
+    gone, beat = {"kind": "hangup"}, {"kind": "beat", "waited": 0, "exchanges": 9}
+    assert verdict_on((0, gone)) is None
+    assert verdict_on((0, gone), (1, gone), mpirun=0).otherwise.status == 3
+    assert verdict_on((0, gone), (1, gone), mpirun=1) == Breakdown("mpirun gave up")
+    assert verdict_on((1, gone), (0, ending()), in_place=False, mpirun=137).status == 0
+    assert verdict_on((0, {**gone, "cut": True})) == Breakdown("host a is cut off", (0,))
+    assert (
+        verdict_on((0, ending(1, "PlanMismatch")), (1, ending(1, "KeyError"))).error == "KeyError"
+    )
+    assert verdict_on((0, ending()), (1, ending(5))).status == 5
+    left_early = verdict_on((0, ending(exchanges=2)), (1, beat), (1, gone), mpirun=0)
+    assert left_early.otherwise.status == 3
