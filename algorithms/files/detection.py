@@ -7,8 +7,7 @@ import re
 from collections import Counter
 from itertools import islice
 
-from ...framework import InputError, TextFile
-from ...framework.io import file_info
+from ...framework import InputError, TextFile, file_info
 from .dimacs import IGNORED, PROBLEM
 from .edge_files import graphalytics_files
 from .matrix_market import BANNER

@@ -213,24 +213,28 @@ def _form(
     usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(titles)
     if len(titles) == usual - 1 and names_the_ends(titles):
         titles = ["", *titles]  # R gives its column of row names no title.
+    width = max(usual, len(titles))
+    if (
+        separator != BLANKS
+        and not titles
+        and any(t.rstrip(" ").endswith(separator) for _, t in lines)
+    ):
+        width = max(map(len, rows))  # The short rows have empty fields at their ends.
     if options.columns:
-        tail, head, weight = chosen_columns(options.columns, titles, max(usual, len(titles)), path)
+        tail, head, weight = chosen_columns(options.columns, titles, width, path)
     else:
         tail, head = end_columns(titles)
-        seen = numeric[:usual] if separator == BLANKS else numeric
-        weight = weight_column(titles, (tail, head), seen)
+        weight = weight_column(titles, (tail, head), numeric[:width])
     if options.weighted is False:
         weight = None
 
     fewest = max(tail, head, weight or 0) + 1
-    most = max(fewest, usual, len(titles))
+    most = max(fewest, width)
     # Lines of differing length may be adjacency lists, so they pass only with free text in them.
     if options.columns or (separator == BLANKS and not all(numeric[2:usual])):
         most = ANY_NUMBER
     elif separator == BLANKS:
         fewest = most = max(fewest, usual)
-    elif not titles and any(line.text.rstrip(" ").endswith(separator) for line in lines):
-        most = max(most, *map(len, rows))
 
     decimal = options.decimal or "."
     if weight is not None and options.decimal is None:

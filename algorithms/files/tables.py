@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Columns, Context, InputError, Text
-from ...framework.io import file_info
+from ...framework import Columns, Context, InputError, Text, file_info
 from .column_roles import chosen_columns, end_columns, weight_column
 from .edge_list import EdgeList, ReadOptions, settle
 

@@ -125,7 +125,7 @@ def _real(at: int, point: int, scratch: np.ndarray) -> tuple[float, int, bool]:
 
 @kernel
 def _is_blank(byte: int, separator: int) -> bool:
-    return byte == _SPACE or byte == _CR or (byte == _TAB and separator != _TAB)
+    return (byte == _SPACE) | (byte == _CR) | ((byte == _TAB) & (separator != _TAB))
 
 
 @kernel
@@ -187,7 +187,7 @@ def scan_plain_edges(
             fields += 1
         while _byte(at) != _LF and _byte(at) != _CR:
             at = _past_gap(at, separator)
-            if at < 0:
+            if at < 0 or _byte(at) == separator:
                 return rows, line - base, all_whole
             fields += _byte(at) != _LF
             # Quotes, comment marks, blanks and empty fields are left to the general parser.

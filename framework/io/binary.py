@@ -87,7 +87,9 @@ def find_frames(paths: list[str]) -> list[Frame]:
     frames = []
     for file in find_files(paths):
         with file.open() as stream:
-            frames += list(_frames(file, stream))[1:]
+            metadata, *batches = _frames(file, stream)
+            _load(metadata, stream)
+        frames += batches
     return frames
 
 

@@ -11,7 +11,7 @@ _LF, _CR, _QUOTE = b'\n\r"'
 def follow_quotes(data: np.ndarray, separator: int, quoted: bool) -> tuple[bool, int, int]:
     """Whether whole lines end inside quotes, and the ends of their first and last record, or 0.
 
-    As in Arrow's parser, a quote opens only at the start of a field: the one in ``5" pipe`` is text.
+    As in Arrow's parser, a quote opens only at the start of a field: in ``5" pipe`` it is text.
     """
     first = last = 0
     may_open = not quoted

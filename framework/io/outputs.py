@@ -87,5 +87,8 @@ class FileOutputs(Primitives):
         group_bytes = min(limit, (self.ctx.working_memory or 4 * limit) // 4)
         write = partial(parquet_writer.write_part, dict(metadata or {}), group_bytes)
         if per_block:
-            return publish(self, path, write, name="write_parquet", part_suffix=".parquet")
+            review = parquet_writer.parts_without_columns
+            return publish(
+                self, path, write, name="write_parquet", part_suffix=".parquet", review=review
+            )
         return publish(self, path, write, name="write_parquet", join=parquet_writer.join_parts)

@@ -48,6 +48,15 @@ def join_parts(parts: list[str], stream: BinaryIO) -> None:
             _copy(part, writer)
 
 
+def parts_without_columns(parts: list[str]) -> list[str]:
+    """Those of empty blocks, from which other readers might take the table's schema. One stays."""
+    schemas = list(map(pq.read_schema, parts))
+    if parts:
+        _unified(schemas)
+    empty = [part for part, schema in zip(parts, schemas, strict=True) if not schema.names]
+    return empty[1:] if empty == parts else empty
+
+
 def _writer(stream: BinaryIO, schema: Any) -> Any:
     return pq.ParquetWriter(stream, schema, write_page_checksum=True)
 

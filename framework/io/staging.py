@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 PartWriter: TypeAlias = Callable[[int, Iterable[Batch], BinaryIO], int]
 # (the parts in block order, where to write)
 Joiner: TypeAlias = Callable[[list[str], BinaryIO], None]
+# the parts in block order -> those to leave out of a folder
+Reviewer: TypeAlias = Callable[[list[str]], list[str]]
 
 # A resumed job may remember parts that were cleared away when it stopped, and writes them again.
 _ATTEMPTS = 3
@@ -72,11 +74,13 @@ def publish(
     name: str,
     part_suffix: str | None = None,
     join: Joiner | None = None,
+    review: Reviewer | None = None,
 ) -> int:
     """Write ``dia`` to ``path`` and return the number of items.
 
-    With ``part_suffix`` the output is a folder of the parts. Otherwise it is one file: the parts
-    end to end, copied in parallel, or what ``join`` makes of them on one rank.
+    With ``part_suffix`` the output is a folder of the parts, but for those that ``review`` names.
+    Otherwise it is one file: the parts end to end, copied in parallel, or what ``join`` makes of
+    them on one rank.
     """
     ctx = dia.ctx
     for _ in range(_ATTEMPTS):
@@ -92,7 +96,7 @@ def publish(
                 places = ctx.shards(partial(staging.place, [0, *accumulate(sizes)]))
                 placed = places.reduce(bool, operator.and_, name=name)
                 sizes = [sum(sizes)]
-            if placed and ctx.once(partial(staging.commit, sizes, join), name=name):
+            if placed and ctx.once(partial(staging.commit, sizes, join, review), name=name):
                 ctx.once(staging.remove, name=name)
                 return sum(count for count, _ in parts)
         except (Exception, KeyboardInterrupt):
@@ -170,12 +174,11 @@ class _Staging:
             _flush(whole)
         return True
 
-    def commit(self, sizes: list[int], join: Joiner | None) -> bool:
+    def commit(self, sizes: list[int], join: Joiner | None, review: Reviewer | None) -> bool:
         """Move the output into place, unless that has happened. False if a part is missing."""
         ready = os.path.join(self.folder, "ready")
         sealed = os.path.join(self.folder, "sealed")
         parts = [self._part(block) for block in range(len(sizes))]
-        whole = parts[0] if self.part_suffix is None else self._parts
         with self._writing():
             if not os.path.exists(sealed):
                 if list(map(_size, parts)) != sizes:
@@ -185,8 +188,13 @@ class _Staging:
                         join(parts, stream)
                         _flush(stream)
                 os.mkdir(sealed)
-            # From here on, a source that is gone has been moved by a rank that then died.
-            self._move(whole if join is None else ready)
+            # From here on, whatever is gone has been dealt with by a rank that then died.
+            for part in review(list(filter(os.path.exists, parts))) if review else ():
+                os.remove(part)
+            if self.part_suffix is not None:
+                self._move(self._parts)
+            else:
+                self._move(parts[0] if join is None else ready)
         return True
 
     def remove(self) -> None:
