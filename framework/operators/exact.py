@@ -41,12 +41,16 @@ def add_exactly(left: Any, right: Any) -> Any:
     """``left + right``, where NumPy's integers do not wrap around."""
     if isinstance(left, ColumnSums) and isinstance(right, ColumnSums):
         return ColumnSums(map(add_exactly, left, right))
-    left, right = (v.item() if isinstance(v, np.integer | np.bool_) else v for v in (left, right))
+    left, right = _unboxed(left), _unboxed(right)
     if all(isinstance(v, np.ndarray) and v.dtype.kind in "biu" for v in (left, right)):
         if magnitude(left) + magnitude(right) < 2**63:
             return left.astype(np.int64) + right.astype(np.int64)
         return _narrowed(left.astype(object) + right.astype(object))
     return left + right
+
+
+def _unboxed(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) and value.dtype.kind in "biu" else value
 
 
 def magnitude(integers: np.ndarray) -> int:

@@ -69,7 +69,7 @@ def test_an_overflowing_prefix_sum_is_an_error(ctx, values):
 
 
 def test_large_values_whose_totals_fit_are_no_error(ctx):
-    values = [2**63 - 1, -(2**63), 2**63 - 1, -(2**63) + 5] * 3
+    values = [2**63 - 1, -(2**63), 2**63 - 1, -(2**63) + 2] * 3
     assert ctx.from_numpy(np.array(values)).prefix_sum().all_gather() == list(accumulate(values))
     assert ctx.from_numpy(np.full(2, 2**62)).ex_prefix_sum().all_gather() == [0, 2**62]
 
@@ -97,7 +97,7 @@ def test_prefix_sums_of_rows_times_and_ufuncs(ctx):
 
 
 def test_zip_refuses_different_lengths(ctx):
-    with pytest.raises(ValueError, match="have 5 and 6 items. Pass mode='cut'"):
+    with pytest.raises(ValueError, match=r"have 5 and 6 items\. Pass mode='cut'"):
         ctx.generate(5).zip(ctx.generate(6)).size()
     with pytest.raises(ValueError, match="have 0 and 1 items"):
         ctx.generate(0).zip(ctx.generate(1)).take(1)

@@ -31,14 +31,14 @@ def sortable(column: Column) -> bool:
 def stable_order(columns: Sequence[Column], reverse: bool = False) -> np.ndarray:
     """The permutation that sorts rows by these columns, equal rows staying in their order."""
     ties = _Ties(len(columns[0]), reverse)
-    for column in columns:
-        if isinstance(column, Text):
-            _refine_by_text(ties, column)
-            continue
-        for lane in _lanes(column):
-            if not ties.count:
-                break
-            ties.refine(words_of(ties.of(lane)))
+    lanes = [lane for column in columns for lane in _lanes(column)]
+    for lane in lanes:
+        if not ties.count:
+            break
+        if isinstance(lane, Text):
+            _refine_by_text(ties, lane)
+        else:
+            ties.refine(words_of(ties.of(lane)), last=lane is lanes[-1])
     return ties.order()
 
 
@@ -81,7 +81,7 @@ class _Ties:
             self._pending = self._order[self._slots]
         return values[self._pending]
 
-    def refine(self, words: np.ndarray) -> None:
+    def refine(self, words: np.ndarray, last: bool = False) -> None:
         """Order each group by one word per tied row. The words are overwritten."""
         if self.reverse:
             np.invert(words, out=words)
@@ -95,11 +95,16 @@ class _Ties:
             left_out = max(0, width - (64 - position_bits - group_bits))
             packed = words >> np.uint64(left_out) if left_out else words
             packed <<= np.uint64(position_bits)
-            packed |= np.arange(self.count, dtype=np.uint64)
+            packed |= np.arange(self.count, dtype=np.min_scalar_type(self.count))
             if group_bits:
                 packed |= self._groups.view(np.uint64) << np.uint64(64 - group_bits)
             packed.sort()
-            moves = (packed & np.uint64((1 << position_bits) - 1)).view(np.int64)
+            position_mask = np.uint64((1 << position_bits) - 1)
+            if last and not left_out:
+                packed &= position_mask
+                self._permute(packed.view(np.int64))
+                return
+            moves = (packed & position_mask).view(np.int64)
             packed >>= np.uint64(position_bits)
             still_tied = self._regroup(moves, packed[1:] == packed[:-1])
             if not left_out:
@@ -109,36 +114,41 @@ class _Ties:
     def _tells_apart(self, words: np.ndarray) -> bool:
         return bool(((words[1:] != words[:-1]) & (self._groups[1:] == self._groups[:-1])).any())
 
+    def _permute(self, moves: np.ndarray) -> None:
+        if self._order is None:
+            self._order = moves
+        else:
+            self._order[self._slots] = self._order[self._slots[moves]]
+
     def _regroup(self, moves: np.ndarray, equals_previous: np.ndarray) -> np.ndarray:
         tied = np.zeros(self.count, bool)
         tied[1:] = equals_previous
         begins = ~tied
         tied[:-1] |= equals_previous
         still_tied = np.flatnonzero(tied)
-        if self._order is None:
-            self._order, self._slots = moves, still_tied
-        else:
-            self._order[self._slots] = self._order[self._slots[moves]]
-            self._slots = self._slots[still_tied]
-        self._groups = np.cumsum(begins[still_tied], dtype=np.int64) - 1
+        slots = still_tied if self._order is None else self._slots[still_tied]
+        self._permute(moves)
+        self._slots, self._groups = slots, begins[still_tied].astype(np.int64)
+        self._groups[:1] = 0
+        np.cumsum(self._groups, out=self._groups)
         self._pending, self.count = None, len(still_tied)
         return still_tied
 
 
-def _lanes(column: np.ndarray) -> np.ndarray:
-    """The column as one-dimensional arrays of numbers, the most significant first."""
+def _lanes(column: Column) -> Sequence[Column]:
+    """An array as one-dimensional arrays of numbers, the most significant first."""
+    if isinstance(column, Text):
+        return [column]
     rows = column.reshape(len(column), int(np.prod(column.shape[1:])))
     if column.dtype.kind == "U":
         rows = np.ascontiguousarray(rows, column.dtype.newbyteorder("=")).view(np.uint32)
     elif column.dtype.kind == "S":
         padded_size = max(8, -(-column.dtype.itemsize // 8) * 8)
         rows = np.ascontiguousarray(rows, f"S{padded_size}").view(">u8")
-    return rows.T
+    return list(rows.T)
 
 
 def _refine_by_text(ties: _Ties, text: Text) -> None:
-    if not ties.count:
-        return
     padded = np.concatenate([text.data, np.zeros(8, np.uint8)])
     word_at = np.ndarray(len(text.data) + 1, ">u8", padded, strides=(1,))
     for depth in range(0, _TEXT_DEPTH + 1, _TEXT_STEP):

@@ -127,14 +127,16 @@ class _Scan:
 
     def total(self, values: Any) -> Any:
         if not self.is_vector(values):
-            return reduce(self.python_fn, items(values))
+            return reduce(self.fn_for(values), items(values))
         assert self.ufunc is not None
         return exact_sum(values) if self.ufunc is np.add else self.ufunc.reduce(values)
 
-    @property
-    def python_fn(self) -> Callable[[Any, Any], Any]:
-        # np.add would turn Python's integers into ones that wrap around.
-        return operator.add if self.fn is np.add else self.fn
+    def fn_for(self, values: Iterable[Any]) -> Callable[[Any, Any], Any]:
+        """``fn`` for Python objects, among which may be NumPy's integers that wrap around."""
+        if self.ufunc is not np.add:
+            return self.fn
+        from_numpy = any(issubclass(k, np.generic | np.ndarray) for k in set(map(type, values)))
+        return add_exactly if from_numpy else operator.add
 
     def join(self, left: Totals, right: Totals) -> Totals:
         if not left or not right:
@@ -172,7 +174,9 @@ def _scan_block(
             values = values if scan.is_vector(values) else items(values)
             summed = values[:-1] if scan.exclusive else values
             if isinstance(values, list):
-                sums: Any = list(accumulate(carry + summed, scan.python_fn))
+                sums: Any = list(accumulate(carry + summed, scan.fn_for(values)))
+                if len(sums) < len(carry) + len(summed):
+                    raise RuntimeError("The function of a prefix sum raised StopIteration.")
             else:
                 sums = _accumulate_array(scan.ufunc, carry, summed)
             results[name] = sums if scan.exclusive else sums[len(carry) :]
