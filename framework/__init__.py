@@ -8,7 +8,7 @@ from .engine.exchange import Piece
 from .engine.faults import RemoteTraceback
 from .engine.shelf import Spool
 from .errors import DiskFull, InputError, PlanariaError, PlanMismatch, Suspended, Unrecoverable
-from .io import TextChunk, TextFile, check_output
+from .io import TextChunk, TextFile, check_output, file_info
 from .primitives import Summary
 from .shards import Shards
 
@@ -35,6 +35,7 @@ __all__ = [
     "Unrecoverable",
     "check_output",
     "concat",
+    "file_info",
     "items",
     "nbytes",
     "take",

@@ -7,7 +7,7 @@ import sys
 from types import TracebackType
 from typing import Any, Self
 
-from ..comm import CommunicationError, Communicator, world
+from ..comm import CommunicationError, Communicator, launched, link, world
 from .engine.faults import RemoteTraceback
 from .engine.scheduler import Engine
 from .errors import InputError, PlanMismatch
@@ -110,6 +110,8 @@ class Context(FileSources, Sources):
             self._engine.roll_call("the end of the job")
             self._engine.close()
             self.emit("closed", report=self.report())
+            if self._engine.meter.link is None and launched():
+                link.reports.append(self.report())
 
     def __enter__(self) -> Self:
         return self

@@ -130,7 +130,7 @@ class Dataset(Handle):
         finish: Callable[[Any], Any] | None,
         name: str,
     ) -> Summary[Any]:
-        functions = [Captured(part), Captured(combine), Captured(finish) if finish else None]
+        functions = (Captured(part), Captured(combine), Captured(finish) if finish else None)
         node = Summarize(name, self._nodes([self, *others]), *functions)
         return Summary(self.ctx, self.ctx._engine.plan.add(node, functions))
 

@@ -145,6 +145,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if type(obj) is types.FunctionType:
             return super().reducer_override(obj)
+        if type(obj) is types.CodeType:
+            return self._reduce_code(obj)
         if not isinstance(obj, type):
             return NotImplemented
         if obj.__module__ == "__main__" or "<locals>" in obj.__qualname__ or _is_nameless(obj):
@@ -152,6 +154,11 @@ class _Pickler(cloudpickle.Pickler):
             if name is not None:
                 return _named_class, name
         return super().reducer_override(obj)
+
+    def _reduce_code(self, code: types.CodeType) -> Any:
+        """Keep the file's name, which cloudpickle drops and a traceback needs."""
+        make, fields = self.dispatch_table[types.CodeType](code)
+        return make, tuple(code.co_filename if f == "<dynamic-code>" else f for f in fields)
 
 
 def _is_nameless(cls: type) -> bool:

@@ -96,7 +96,8 @@ def _stage_of(step: Step) -> tuple[list[int], list[str]]:
     """The steps that a step reads, through caches too, and the operators fused into it."""
     fused = [node for node in upstream(step, through_steps=False) if not isinstance(node, Step)]
     inputs: dict[int, Node] = {}
-    stack, seen = list(step.parents), set()
+    stack = list(step.parents)
+    seen: set[int] = set()
     # A long chain of caches would make this walk quadratic over a job.
     while stack and len(seen) < 256:
         node = stack.pop()

@@ -15,16 +15,12 @@ def test_local_operators_equal_their_list_forms(count):
         return (
             numbers.flat_map(lambda x: [x] * (x % 4))
             .map(str)
-            .map_batches(reversed_twice)
+            .map_batches(lambda batch: (item for item in batch))
             .all_gather()
         )
 
     squares = [i * i for i in range(count) if i * i % 3 != 1]
     assert sweep(job, 2, blocks=5) == [str(x) for x in squares for _ in range(x % 4)]
-
-
-def reversed_twice(batch):
-    return reversed(batch[::-1])
 
 
 def test_sources_and_union_survive_failures():
