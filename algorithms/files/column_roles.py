@@ -28,16 +28,18 @@ def names_the_ends(row: Sequence[str]) -> bool:
     return paired or (_first(_TAIL, row) is not None and _first(_HEAD, row) is not None)
 
 
-def end_columns(titles: Sequence[str]) -> tuple[int, int]:
+def end_columns(titles: Sequence[str], path: str) -> tuple[int, int]:
     """The tail and the head: by their titles, or else the first two after any row number."""
     tail, head = _first(_TAIL, titles), _first(_HEAD, titles)
     if tail is not None and head is not None:
         return tail, head
     numbered = len(titles) > 2 and _first(_ROW_NUMBER, titles) == 0
     # In "id, friend, since" the id is a vertex, not a row number.
-    if numbered and (_plain(titles[0]) != "id" or names_the_ends(titles[1:3])):
-        return 1, 2
-    return 0, 1
+    first = int(numbered and (_plain(titles[0]) != "id" or names_the_ends(titles[1:3])))
+    if _first(re.compile("weights?"), titles[first : first + 2]) is not None:
+        cause = f"cannot tell which of the columns {', '.join(titles)} are the ends of the edges."
+        raise InputError(f"{cause} Pass --columns.", path)
+    return first, first + 1
 
 
 def weight_column(

@@ -65,7 +65,7 @@ def _text_format(file: TextFile) -> str:
     if any(BANNER.match(comment.text) for comment in comments):
         return "mtx"
     if not lines:
-        return "edges"
+        return named if named in ("metis", "mtx", "dimacs") else "edges"
     for pattern, what in _FOREIGN.items():
         if re.match(pattern, lines[0].text.strip(), re.IGNORECASE):
             raise InputError(
@@ -86,7 +86,7 @@ def _text_format(file: TextFile) -> str:
         and len({match[0].split()[0] for match in tagged if match}) == 1
     ):
         return "dimacs"
-    if file.path.endswith(".v"):
+    if file.path.lower().endswith(".v"):
         raise InputError(f"the edges are missing: {file.path[:-1]}e is not there.", file.path)
     header = Header.parse(lines[0].text)
     return "metis" if header and _fits_metis(header, file.skip(lines[0].number)) else "edges"

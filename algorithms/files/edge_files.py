@@ -13,7 +13,7 @@ from .rows import BLANKS, RowFormat, parse_rows
 from .sniffing import Layout, first_lines, is_number, sniff, split
 
 _UNDIRECTED = re.compile(r"[#%]\s*(undirected\b|sym\b|bip\b)", re.IGNORECASE)
-_GRAPHALYTICS_NAME = re.compile(r"(.*)\.[ve]((\.gz|\.bz2|\.xz)?)", re.DOTALL)
+_GRAPHALYTICS_NAME = re.compile(r"(.*)\.([ve])((\.gz|\.bz2|\.xz)?)", re.DOTALL | re.IGNORECASE)
 
 
 def read_edge_list(ctx: Context, files: list[TextFile], options: ReadOptions) -> EdgeList:
@@ -31,8 +31,15 @@ def read_edge_list(ctx: Context, files: list[TextFile], options: ReadOptions) ->
 def graphalytics_files(path: str) -> tuple[str, str, str]:
     """The vertex, edge and properties files that go with one of them, or with their stem."""
     match = _GRAPHALYTICS_NAME.fullmatch(path)
-    stem, compression = (match[1], match[2]) if match else (path, "")
-    return f"{stem}.v{compression}", f"{stem}.e{compression}", f"{stem}.properties"
+    stem, given, compression = match.group(1, 2, 3) if match else (path, "", "")
+
+    def sibling(letter: str) -> str:
+        if given.lower() == letter:
+            return path
+        usual, upper = (f"{stem}.{case}{compression}" for case in (letter, letter.upper()))
+        return upper if os.path.exists(upper) and not os.path.exists(usual) else usual
+
+    return sibling("v"), sibling("e"), f"{stem}.properties"
 
 
 def read_graphalytics(ctx: Context, path: str, options: ReadOptions) -> EdgeList:

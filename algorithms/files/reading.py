@@ -23,6 +23,13 @@ _FROM_PATH = {
     "binary": read_binary_graph,
 }
 _FROM_TEXT = {"metis": read_metis, "mtx": read_matrix_market, "dimacs": read_dimacs}
+_TEXT_TABLES = ("edges", "csv", "graphalytics")
+_APPLIES_TO = {
+    "separator": _TEXT_TABLES,
+    "header": _TEXT_TABLES,
+    "columns": (*_TEXT_TABLES, "parquet"),
+    "names": (*_TEXT_TABLES, "parquet"),
+}
 
 
 def read_graph(
@@ -60,6 +67,9 @@ def read_edges(
     path = os.path.expanduser(os.fspath(path))
     survey = partial(detect, path, format, chosen.encoding)
     format, files = ctx.once(survey, name="detect format", verify=True)
+    for option, formats in _APPLIES_TO.items():
+        if getattr(chosen, option) != getattr(ReadOptions, option) and format not in formats:
+            raise InputError(f"--{option} does not apply to the {format} format.", path)
     if format in _FROM_PATH:
         listed = _FROM_PATH[format](ctx, path, chosen)
     elif format in _FROM_TEXT:

@@ -14,6 +14,7 @@ from .fields import Fields, narrowed, scratch
 
 BLANKS = " "
 ANY_NUMBER = 1 << 30
+SPREADSHEET_ERROR = r"[ \t]*(#N/A|#NAME\?|#(DIV/0|NULL|NUM|REF|VALUE)!)"
 # NetworkX ends each line with the edge's attributes as a Python dict.
 _WEIGHT_IN_DICT = re.compile(rb"\{(?:.*, )?'weight': (?:np\.\w+\()?([^,})\n]*).*\}")
 _DICT = re.compile(rb"(?<=\s)\{('.*)?\}(?=\s*$)", re.MULTILINE)
@@ -75,7 +76,7 @@ def _plain_edges(form: RowFormat, chunk: TextChunk, room: np.ndarray) -> tuple[C
     from .text_kernels import scan_plain_edges
 
     weights = room[2, : 0 if form.weight is None else None].view(np.float64)
-    rows, done, whole = scan_plain_edges(
+    rows, done, bits, whole = scan_plain_edges(
         chunk.padded,
         len(chunk.data),
         ord(form.tag or "\0"),
@@ -88,8 +89,8 @@ def _plain_edges(form: RowFormat, chunk: TextChunk, room: np.ndarray) -> tuple[C
         weights,
         scratch(),
     )
-    tails, heads = room[:2, :rows].view(np.int64)
-    edges = Columns(tail=narrowed(tails), head=narrowed(heads))
+    tails, heads = room[:2, :rows].astype(np.int32 if bits < 2**31 else np.int64)
+    edges = Columns(tail=tails, head=heads)
     if form.weight is not None:
         edges = edges.assign(weight=weights[:rows].astype(np.int64 if whole else np.float64))
     return edges, done
@@ -108,8 +109,7 @@ def _any_edges(form: RowFormat, chunk: TextChunk, start: int) -> Columns:
         # Files that were joined end to end keep their byte-order marks.
         data = data[:start] + (b"\n" + data[start:]).replace(b"\n" + codecs.BOM_UTF8, b"\n")[1:]
         chunk = chunk.with_data(data)
-    if form.names:
-        _refuse_names_like_comments(form, chunk, data)
+    _refuse_edges_like_comments(form, chunk, data)
     wanted = [form.tail, form.head, -1 if form.weight is None else form.weight, 0]
     tails, heads, weights, tags = _split(form, chunk, start, data.count(b"\n", start), wanted)
     if form.tag:
@@ -180,6 +180,11 @@ NAME_OR_COMMENT = (
 )
 
 
-def _refuse_names_like_comments(form: RowFormat, chunk: TextChunk, data: bytes) -> None:
-    if (b"#" in data or b"%" in data) and (match := name_like_comment(form).search(data)):
+def _refuse_edges_like_comments(form: RowFormat, chunk: TextChunk, data: bytes) -> None:
+    if b"#" not in data and b"%" not in data:
+        return
+    if match := re.search(f"\n{SPREADSHEET_ERROR}".encode(), b"\n" + data):
+        cause = f"{match[1].decode()} is a spreadsheet's error, not a vertex. Mend the cell."
+        raise chunk.error(cause, match.start())
+    if form.names and (match := name_like_comment(form).search(data)):
         raise chunk.error(NAME_OR_COMMENT, match.start())

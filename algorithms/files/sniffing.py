@@ -15,7 +15,15 @@ from typing import NamedTuple
 from ...framework import InputError, TextFile
 from .column_roles import chosen_columns, end_columns, names_the_ends, weight_column
 from .edge_list import ReadOptions
-from .rows import ANY_NUMBER, BLANKS, NAME_OR_COMMENT, RowFormat, name_like_comment, without_dicts
+from .rows import (
+    ANY_NUMBER,
+    BLANKS,
+    NAME_OR_COMMENT,
+    SPREADSHEET_ERROR,
+    RowFormat,
+    name_like_comment,
+    without_dicts,
+)
 
 SAMPLE_ROWS = 200
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
@@ -56,7 +64,7 @@ def first_lines(file: TextFile) -> tuple[list[Line], list[Line]]:
         if "\0" in text:
             cause = "this is binary data, not a graph in a known format."
             raise InputError(cause, file.path, number)
-        if text.lstrip(" \t").startswith(("#", "%")):
+        if text.lstrip(" \t").startswith(("#", "%")) and not re.match(SPREADSHEET_ERROR, text):
             if not rows and len(comments) < SAMPLE_ROWS:
                 comments.append(Line(number, text))
         elif text.strip(' \t,;|"'):
@@ -223,7 +231,7 @@ def _form(
     if options.columns:
         tail, head, weight = chosen_columns(options.columns, titles, width, path)
     else:
-        tail, head = end_columns(titles)
+        tail, head = end_columns(titles, path)
         weight = weight_column(titles, (tail, head), numeric[:width])
     if options.weighted is False:
         weight = None

@@ -61,7 +61,7 @@ def _survey(path: str, options: ReadOptions) -> tuple[list[str], bool]:
         tail, head, weight = chosen_columns(options.columns, titles, len(titles), path)
     else:
         numeric = [pa.types.is_integer(f.type) or pa.types.is_floating(f.type) for f in fields]
-        tail, head = end_columns(titles)
+        tail, head = end_columns(titles, path)
         weight = weight_column(titles, (tail, head), numeric)
     chosen = [tail, head] if weight is None or options.weighted is False else [tail, head, weight]
     return [titles[index] for index in chosen], directed

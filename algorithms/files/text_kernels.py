@@ -152,14 +152,14 @@ def scan_plain_edges(
     heads: np.ndarray,
     weights: np.ndarray,
     scratch: np.ndarray,
-) -> tuple[int, int, bool]:
+) -> tuple[int, int, np.uint64, bool]:
     """Parse lines ``[tag] tail head [weight] ...`` up to the first that is anything else.
 
     Ids are non-negative int64; weights are read if there is room for them. Returns the number of
-    edges, the bytes consumed, and whether all weights were written as integers.
+    edges, the bytes consumed, the OR of all ids, and whether all weights were written as integers.
     """
     base = int(np.int64(data.ctypes.data))
-    line, rows, all_whole = base, 0, True
+    line, rows, bits, all_whole = base, 0, _U(0), True
     while line < base + size:
         at = line
         if tag:
@@ -188,7 +188,7 @@ def scan_plain_edges(
         while _byte(at) != _LF and _byte(at) != _CR:
             at = _past_gap(at, separator)
             if at < 0 or _byte(at) == separator:
-                return rows, line - base, all_whole
+                return rows, line - base, bits, all_whole
             fields += _byte(at) != _LF
             # Quotes, comment marks, blanks and empty fields are left to the general parser.
             while _byte(at) > _PERCENT and _byte(at) != separator:
@@ -197,9 +197,10 @@ def scan_plain_edges(
         if _byte(at) != _LF or not fewest <= fields <= most:
             break
         tails[_U(rows)], heads[_U(rows)] = tail, head
+        bits |= tail | head
         rows += 1
         line = at + 1
-    return rows, line - base, all_whole
+    return rows, line - base, bits, all_whole
 
 
 @kernel

@@ -16,7 +16,7 @@ from ..columns import Columns
 from ..errors import InputError
 from .csv_layout import CsvFile, CsvOptions, find_layouts
 from .csv_records import Records, beginnings, block_records, outcomes
-from .csv_types import TEXT, TRAITS, Kind, chosen_kind, convert, stated_kind, traits_of
+from .csv_types import TEXT, TRAITS, Kind, are_solid, chosen_kind, convert, stated_kind, traits_of
 from .inputs import Division
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def read_csv(ctx: Session, paths: list[str], options: CsvOptions, chunk_bytes: i
     )
 
     stated = options.types or {}
-    kinds = {n: stated_kind(stated[n], options.decimal or ".") for n in names if n in stated}
+    kinds = {n: stated_kind(stated[n], options.decimal) for n in names if n in stated}
     if unknown := [name for name in names if name not in kinds]:
         surveys = ctx.shards(partial(_survey, read, unknown), name="find types")
         for name, traits in surveys.reduce(dict, _shared).items():
@@ -72,7 +72,7 @@ def _kind(name: str, traits: frozenset[str], file: CsvFile, options: CsvOptions)
     if (kind := chosen_kind(traits, options.decimal)) is None:
         raise InputError(
             f"every comma in column {name!r} has three digits after it, so it may mark decimals "
-            "or thousands. Pass decimal=',' for the one, or decimal='.' to get the column as text.",
+            "or thousands. Pass decimal=',' for the one, or decimal='.' for the other.",
             file.body.path,
         )
     return kind
@@ -121,7 +121,7 @@ def _strings(records: Records) -> dict[str, Any]:
             csv.ReadOptions(use_threads=False, block_size=len(data), column_names=file.names),
             csv.ParseOptions(
                 delimiter=file.separator,
-                newlines_in_values=True,
+                newlines_in_values=b'"' in data,
                 invalid_row_handler=lambda row: "error" if row.text.strip(filler) else "skip",
             ),
             csv.ConvertOptions(
@@ -130,10 +130,10 @@ def _strings(records: Records) -> dict[str, Any]:
         )
     except pa.ArrowInvalid as error:
         raise _malformed(records, error) from None
-    columns = [column.combine_chunks() for column in table.columns]
+    columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
     if file.padded:
         columns = [pc.replace_substring_regex(c, r'^ +"(.*)" *$', r"\1") for c in columns]
-    if _blank(columns[0]).true_count:
+    if not any(map(are_solid, columns)):
         filled = pc.invert(reduce(pc.and_, map(_blank, columns)))
         columns = [column.filter(filled) for column in columns]
     return dict(zip(file.names, columns, strict=True))

@@ -7,6 +7,7 @@ those that all its pieces share, and a column's type cannot depend on where it i
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Kind(NamedTuple):
 
     dtype: np.dtype | None
     decimal: str = "."
+    thousands: bool = False
     zoned: bool = False
 
 
@@ -34,21 +36,31 @@ _KINDS = {
     "bool": Kind(np.dtype(bool)),
     "point": Kind(np.dtype(float)),
     "comma": Kind(np.dtype(float), ","),
+    "point, thousands": Kind(np.dtype(float), ".", thousands=True),
+    "comma, thousands": Kind(np.dtype(float), ",", thousands=True),
     "date": Kind(np.dtype("M8[D]")),
     "time": Kind(np.dtype("M8[us]")),
     "zoned": Kind(np.dtype("M8[us]"), zoned=True),
 }
-TRAITS = frozenset([*_KINDS, "complete", "missing", "blank", "whole", "small", "grouped"])
+_OTHER_TRAITS = {
+    "complete": "no value is missing",
+    "missing": "every value is missing",
+    "blank": "every value is empty",
+    "whole": "every value is an integer, of whatever size",
+    "small": "every value is an integer that a float holds exactly",
+    "commaless": "no value has a comma",
+}
+TRAITS = frozenset([*_KINDS, *_OTHER_TRAITS])
 
 
-def stated_kind(wanted: Any, decimal: str) -> Kind:
+def stated_kind(wanted: Any, decimal: str | None) -> Kind:
     """The kind for a type that the user gave."""
     dtype = np.dtype(wanted)
     if dtype.kind in "UTO":
         return TEXT
     if dtype.kind not in "biufM":
         raise TypeError(f"read_csv gives numbers, booleans, times and str, but not {dtype}.")
-    return Kind(np.dtype("M8[us]") if dtype == "M8" else dtype, decimal)
+    return Kind(np.dtype("M8[us]") if dtype == "M8" else dtype, decimal or ".", bool(decimal))
 
 
 def chosen_kind(traits: frozenset[str], decimal: str | None) -> Kind | None:
@@ -63,8 +75,13 @@ def chosen_kind(traits: frozenset[str], decimal: str | None) -> Kind | None:
         return TEXT
     if "point" in traits and decimal != ",":
         return _KINDS["point"]
-    if "comma" in traits and decimal != ".":
-        return None if "grouped" in traits and decimal is None else _KINDS["comma"]
+    # Without a comma anywhere, 192.168.100.200 is more likely an address than a number.
+    commas = decimal == "," or (decimal is None and "commaless" not in traits)
+    point = "point, thousands" in traits and decimal != ","
+    if commas and "comma, thousands" in traits:
+        return None if point else _KINDS["comma" if "comma" in traits else "comma, thousands"]
+    if point:
+        return _KINDS["point, thousands"]
     return next((_KINDS[name] for name in ("date", "time", "zoned") if name in traits), TEXT)
 
 
@@ -82,18 +99,17 @@ def traits_of(strings: Any, candidates: frozenset[str]) -> frozenset[str]:
         return trait in candidates and test(values[:_PROBE]) and test(values)
 
     if holds("whole", _are_whole):
-        found |= {"whole", "point", "comma"}
-        found |= {name for name in ("int", "uint") if _fits(_KINDS[name], values)}
-        if pc.max(pc.abs(values.cast(pa.float64()))).as_py() < 2**53:
+        found |= {"whole", "commaless", "point", "comma", "point, thousands", "comma, thousands"}
+        found |= {name for name in ("int", "uint") if holds(name, partial(_fits, _KINDS[name]))}
+        short = pc.max(pc.binary_length(values)).as_py() < 16
+        if short or pc.max(pc.abs(values.cast(pa.float64()))).as_py() < 2**53:
             found.add("small")
-        return candidates & (found | {"grouped"})
+        return candidates & found
     for name, kind in _KINDS.items():
-        if holds(name, lambda some, kind=kind: _fits(kind, some)):  # type: ignore[misc]
+        if name.removesuffix(", thousands") in found or holds(name, partial(_fits, kind)):
             found.add(name)
-    if "comma" in found and _all(
-        pc.match_substring_regex(values, r"^[-+]?(\d+|[1-9]\d?\d?,\d{3})$")
-    ):
-        found.add("grouped")
+    if not (_bytes(values) == ord(",")).any() or not pc.match_substring(values, ",").true_count:
+        found.add("commaless")
     return candidates & found
 
 
@@ -111,8 +127,23 @@ def convert(strings: Any, kind: Kind) -> Column | int:
     return low
 
 
+def are_solid(strings: Any) -> bool:
+    """A quick test, which may fail to say so, that no string is empty or holds a blank."""
+    shortest = pc.min(pc.binary_length(strings)).as_py()
+    return bool(shortest) and _bytes(strings).min() > ord(" ")
+
+
+def _bytes(strings: Any) -> np.ndarray:
+    """The bytes of the strings, and perhaps of others that they were sliced from."""
+    return np.frombuffer(strings.buffers()[2] or b"", np.uint8)
+
+
 def _present(strings: Any) -> Any:
     """The values without blanks around them, and with nulls for those that are missing."""
+    data = _bytes(strings)
+    # A quick look spares most columns the rest: each word for a missing value has an N or an n.
+    if are_solid(strings) and not ((data | 32) == ord("n")).any():
+        return strings
     trimmed = pc.ascii_trim_whitespace(strings)
     missing = pc.is_in(trimmed, pa.array(MISSING, trimmed.type))
     return pc.if_else(missing, None, trimmed) if missing.true_count else trimmed
@@ -123,6 +154,8 @@ def _all(truths: Any) -> bool:
 
 
 def _are_whole(values: Any) -> bool:
+    if _all(pc.ascii_is_decimal(values)):
+        return True
     digits = pc.ascii_ltrim(values, "+-")
     signs = pc.subtract(pc.binary_length(values), pc.binary_length(digits))
     return _all(pc.ascii_is_decimal(digits)) and _all(pc.less_equal(signs, 1))
@@ -130,6 +163,15 @@ def _are_whole(values: Any) -> bool:
 
 def _fits(kind: Kind, values: Any) -> bool:
     return _converted(kind, values) is not None
+
+
+def _without_thousands(values: Any, decimal: str) -> Any:
+    """Numbers as spreadsheets display them, made plain: no marks of thousands, an ASCII minus."""
+    values = pc.replace_substring(values, "\u2212", "-")
+    marks = "['\u2019\u00a0\u202f" + (",]" if decimal == "." else ".]")
+    proper = rf"^[-+]?[1-9]\d?\d?({marks}\d{{3}})+([{decimal}]\d*)?$"
+    plain = pc.replace_substring_regex(values, marks, "")
+    return pc.if_else(pc.match_substring_regex(values, proper), plain, values)
 
 
 def _converted(kind: Kind, values: Any) -> Any:
@@ -145,8 +187,11 @@ def _converted(kind: Kind, values: Any) -> Any:
         # Arrow by itself takes 0x10 for an integer, but not +10.
         if not _are_whole(values):
             return None
-        values = pc.ascii_ltrim(values, "+")
-    elif letter == "f" and kind.decimal == ",":
+        if (_bytes(values) == ord("+")).any():
+            values = pc.ascii_ltrim(values, "+")
+    if letter == "f" and kind.thousands:
+        values = _without_thousands(values, kind.decimal)
+    if letter == "f" and kind.decimal == ",":
         if pc.match_substring(values, ".").true_count:
             return None
         values = pc.replace_substring(values, ",", ".")

@@ -4,7 +4,6 @@ Arrow can format floats too, but importing it takes longer than this takes for a
 and its notation is not Python's.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ _U = np.uint64
 _FRACTION = _U((1 << 52) - 1)
 
 
-@cache
-def powers_of_ten() -> np.ndarray:
+def _powers_of_ten() -> np.ndarray:
     """The leading 128 bits of each power of ten, rounded up, as a high and a low word."""
     rows = []
     for exponent in range(_LOWEST_POWER, _HIGHEST_POWER + 1):
@@ -32,6 +30,9 @@ def powers_of_ten() -> np.ndarray:
             leading = -(-(1 << (127 + power.bit_length())) // power)
         rows.append(divmod(leading, 1 << 64))
     return np.array(rows, np.uint64)
+
+
+_POWERS = _powers_of_ten()
 
 
 @intrinsic
@@ -54,7 +55,7 @@ def _scale(high: np.uint64, low: np.uint64, value: int) -> int:
 
 
 @kernel
-def shortest_decimal(bits: np.uint64, powers: np.ndarray) -> tuple[int, int]:
+def shortest_decimal(bits: np.uint64) -> tuple[int, int]:
     """Digits and power of ten for the bits of a positive finite float. Zeros may trail."""
     fraction, biased = int(np.int64(bits & _FRACTION)), int(np.int64(bits >> _U(52)))
     significand = fraction | (1 << 52) if biased else fraction
@@ -63,7 +64,7 @@ def shortest_decimal(bits: np.uint64, powers: np.ndarray) -> tuple[int, int]:
     narrow = 1 if fraction == 0 and biased > 1 else 0
     exponent = (binary * 1262611 - narrow * 524031) >> 22
     shift = binary + ((-exponent * 1741647) >> 19) + 1
-    high, low = powers[-exponent - _LOWEST_POWER, 0], powers[-exponent - _LOWEST_POWER, 1]
+    high, low = _POWERS[-exponent - _LOWEST_POWER, 0], _POWERS[-exponent - _LOWEST_POWER, 1]
 
     # In quarters of a last digit: the value, and the ends of what rounds to it.
     odd = significand & 1

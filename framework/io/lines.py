@@ -92,7 +92,6 @@ def _printable(column: Column) -> Column:
 
 
 def _format_columns(columns: list[Column], separator: str) -> memoryview:
-    from .decimal_kernels import powers_of_ten
     from .lines_kernels import FLOAT, SIGNED, TEXT, UNSIGNED, WIDEST_NUMBER, format_rows
 
     rows = len(columns[0])
@@ -110,5 +109,5 @@ def _format_columns(columns: list[Column], separator: str) -> memoryview:
             cells[index, :rows].view(f"{column.dtype.kind}8")[:] = column
     text = np.concatenate(texts)
     output = np.empty(len(text) + cells.size * (WIDEST_NUMBER + len(texts[0]) + 1), np.uint8)
-    size = format_rows(cells, kinds, text, len(texts[0]), powers_of_ten(), output)
+    size = format_rows(cells, kinds, text, len(texts[0]), output)
     return output[:size].data

@@ -1,6 +1,15 @@
-"""Compiled formatting of rows. Numbers come out exactly as Python's ``repr`` gives them."""
+"""Compiled formatting of rows. Numbers come out exactly as Python's ``repr`` gives them.
+
+The helpers write whole words to addresses, up to seven bytes past the end of their text. What
+comes next overwrites these, and the output has room to spare at its end.
+"""
+
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from ..jit import kernel
 from .decimal_kernels import shortest_decimal
@@ -11,71 +20,91 @@ WIDEST_NUMBER = len("-1.2345678901234567e-308")
 _U = np.uint64
 _SIGN, _INFINITY = _U(1 << 63), _U(0x7FF << 52)
 _TENS = np.array([10**exponent for exponent in range(20)], np.uint64)
-_PAIRS = np.frombuffer("".join(f"{pair:02}" for pair in range(100)).encode(), np.uint8)
-_WORDS = np.frombuffer(b"0.0infnan", np.uint8)
-_LF, _PLUS, _MINUS, _POINT, _ZERO, _E = b"\n+-.0e"
+_ZEROS, _ZERO, _INF, _NAN, _E_PLUS, _E_MINUS, _MINUS, _POINT, _LF = (
+    _U(int.from_bytes(word.encode(), "little"))
+    for word in ("00000000", "0.0", "inf", "nan", "e+", "e-", "-", ".", "\n")
+)
+
+
+@intrinsic
+def _store(_: Any, address: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        value = arguments[1] if np.little_endian else builder.bswap(arguments[1])
+        builder.store(value, pointer, align=1)
+
+    return types.void(types.int64, types.uint64), generate
+
+
+@intrinsic
+def _leading_zeros(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
 
 
 @kernel
 def _width(value: np.uint64) -> int:
-    width = 9 if value >= _U(10**8) else 1
-    while width < 20 and value >= _TENS[width]:
-        width += 1
-    return width
+    """The number of digits. 1233 / 4096 is close enough to the logarithm of 2."""
+    value |= _U(1)
+    fewest = (64 - _leading_zeros(value)) * 1233 >> 12
+    return fewest + (value >= _TENS[_U(fewest)])
 
 
 @kernel
-def _put_digits(output: np.ndarray, start: int, width: int, value: np.uint64) -> int:
-    """Write the last ``width`` digits of ``value``, and return where they end."""
-    at = start + width
-    while at - start >= 2:
-        at -= 2
-        pair = value % _U(100) * _U(2)
-        value //= _U(100)
-        output[_U(at)] = _PAIRS[pair]
-        output[_U(at + 1)] = _PAIRS[pair + _U(1)]
-    if at > start:
-        output[_U(start)] = _U(_ZERO) + value % _U(10)
-    return start + width
+def _put_eight(at: int, width: int, value: np.uint64) -> int:
+    """Write a value below 10**8. It is halved three times, all pieces at once, into digits."""
+    word = value // _U(10_000) | (value % _U(10_000)) << _U(32)
+    high = (word * _U(10_486)) >> _U(20) & _U(0x0000007F0000007F)
+    word = high | (word - high * _U(100)) << _U(16)
+    high = (word * _U(103)) >> _U(10) & _U(0x000F000F000F000F)
+    word = high | (word - high * _U(10)) << _U(8)
+    _store(at, (word | _ZEROS) >> _U(64 - 8 * width))
+    return at + width
 
 
 @kernel
-def _put_float(output: np.ndarray, at: int, bits: np.uint64, powers: np.ndarray) -> int:
+def _put_digits(at: int, width: int, value: np.uint64) -> int:
+    """Write ``value`` with zeros before it up to ``width``, and return where it ends."""
+    if width > 16:
+        at = _put_eight(at, width - 16, value // _U(10**16))
+        width, value = 16, value % _U(10**16)
+    if width > 8:
+        at = _put_eight(at, width - 8, value // _U(10**8))
+        width, value = 8, value % _U(10**8)
+    return _put_eight(at, width, value)
+
+
+@kernel
+def _put_float(at: int, bits: np.uint64) -> int:
     magnitude = bits & ~_SIGN
-    if bits != magnitude and magnitude <= _INFINITY:
-        output[at] = _MINUS
-        at += 1
+    _store(at, _MINUS)
+    at += bits != magnitude and magnitude <= _INFINITY
     if magnitude == _U(0) or magnitude >= _INFINITY:
-        word = 0 if magnitude == _U(0) else 3 if magnitude == _INFINITY else 6
-        for letter in range(3):
-            output[at + letter] = _WORDS[word + letter]
+        _store(at, _ZERO if magnitude == _U(0) else _INF if magnitude == _INFINITY else _NAN)
         return at + 3
 
-    decimal, exponent = shortest_decimal(magnitude, powers)
+    decimal, exponent = shortest_decimal(magnitude)
     digits = _U(decimal)
     while digits % _U(10) == _U(0):
         digits //= _U(10)
         exponent += 1
     width = _width(digits)
-    point = width + exponent
-    scientific = point < -3 or point > 16
-    before = 1 if scientific else point
-    if before <= 0:
-        before, width = 1, 1 - exponent
-    elif exponent >= 0 and not scientific:
-        digits, width = digits * _TENS[exponent + 1], point + 1
-
-    end = _put_digits(output, at + 1, width, digits)
-    for place in range(at, at + before):
-        output[place] = output[place + 1]
-    output[at + before] = _POINT
+    power = width + exponent - 1
+    scientific = power < -4 or power >= 16
+    decimals = width - 1 if scientific else -exponent
+    if decimals <= 0 and not scientific:
+        digits, decimals = digits * _TENS[1 - decimals], 1
+    whole, fraction = divmod(digits, _TENS[min(decimals, 19)])
+    at = _put_digits(at, _width(whole), whole)
+    if decimals:
+        _store(at, _POINT)
+        at = _put_digits(at + 1, decimals, fraction)
     if not scientific:
-        return end
-    if width == 1:
-        end -= 1
-    output[end] = _E
-    output[end + 1] = _PLUS if point > 0 else _MINUS
-    return _put_digits(output, end + 2, 2 + (abs(point - 1) > 99), _U(abs(point - 1)))
+        return at
+    _store(at, _E_PLUS if power > 0 else _E_MINUS)
+    return _put_eight(at + 2, 2 + (abs(power) > 99), _U(abs(power)))
 
 
 @kernel
@@ -84,7 +113,6 @@ def format_rows(
     kinds: np.ndarray,
     text: np.ndarray,
     separator_size: int,
-    powers: np.ndarray,
     output: np.ndarray,
 ) -> int:
     """Write the rows as lines, and return their size.
@@ -92,26 +120,26 @@ def format_rows(
     ``cells[column, row]`` holds a number's bits, or where in ``text`` a string starts. ``text``
     begins with the separator.
     """
-    at = 0
+    base = int(np.int64(output.ctypes.data))
+    at = base
     for row in range(cells.shape[1] - 1):
         for column in range(len(kinds)):
-            if column:
-                for index in range(separator_size):
-                    output[_U(at + index)] = text[index]
-                at += separator_size
+            for index in range(separator_size if column else 0):
+                _store(at, _U(text[index]))
+                at += 1
             cell, kind = cells[column, row], kinds[column]
             if kind == FLOAT:
-                at = _put_float(output, at, cell, powers)
+                at = _put_float(at, cell)
             elif kind == TEXT:
                 for index in range(cell, cells[column, row + 1]):
-                    output[_U(at)] = text[index]
+                    _store(at, _U(text[index]))
                     at += 1
             else:
                 if kind == SIGNED and cell >= _SIGN:
-                    output[at] = _MINUS
+                    _store(at, _MINUS)
                     at += 1
                     cell = ~cell + _U(1)
-                at = _put_digits(output, at, _width(cell), cell)
-        output[_U(at)] = _LF
+                at = _put_digits(at, _width(cell), cell)
+        _store(at, _LF)
         at += 1
-    return at
+    return at - base

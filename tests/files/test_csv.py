@@ -86,6 +86,10 @@ def test_quoted_line_ends_across_blocks_and_chunks(tmp_path, monkeypatch, rows, 
         (str(2**60 + 1), "", "text", ""),
         ("1", "0.5", "float64", 0.5),
         ("+1", "0,5", "float64", 0.5),
+        ("2.5", "\u22121,234.75", "float64", -1234.75),
+        ("2,5", "1.234,75", "float64", 1234.75),
+        ("1,234", "1,234,567", "float64", 1234567),
+        ("100.100.100.100", "192.168.100.200", "text", "192.168.100.200"),
         ("NA", "3", "float64", 3.0),
         ("1", "0x10", "text", "0x10"),
         ("0.5", "0,5", "text", "0,5"),
@@ -115,6 +119,7 @@ def test_options(tmp_path):
     assert list(read(path, skip=1, names=["a", "b"], header=True)) == [(7, 1)]
     assert list(read(saved(tmp_path, 'a, b\n1, "x"\n2, y\n'))) == [(1, "x"), (2, "y")]
     assert list(read(saved(tmp_path, "a;b\n1;1,234\n"), decimal=",")) == [(1, 1.234)]
+    assert list(read(saved(tmp_path, "a;b\n1;1,234\n"), decimal=".")) == [(1, 1234)]
     assert list(read(saved(tmp_path, "a\n1\n2\n"))) == [(1,), (2,)]
     assert len(read(saved(tmp_path, "a,b"))) == len(read(saved(tmp_path, ""))) == 0
 

@@ -115,6 +115,7 @@ def test_a_long_metis_file_is_told_from_an_edge_list(tmp_path):
         ("g", "p sp 3 2\na 1 2 1\ne 2 3 1\n", "line 3: the line starts with 'e'"),
         ("g", "p edge 3 2\ne 1 2\ne 0 1\n", "line 3: vertex '0' is not among"),
         ("g", "a 1 2 1\na 2 3 1\n", "line 1: expected a problem line"),
+        ("g.mtx", "", "line 1: expected a first line like"),
         ("g.v", "1\n2\n", "the edges are missing"),
     ],
 )
@@ -136,8 +137,14 @@ def test_graphalytics_by_either_file_or_their_stem(tmp_path):
     saved(tmp_path, "g.e", "1 2 7\n2 4 9\n")
     for name in ("g.v", "g.e", "g"):
         assert load(tmp_path / name) == (True, [1, 2, 4, 99], HEAVY_PATH)
+    assert load((tmp_path / "g.e").rename(tmp_path / "g.E"))[1] == [1, 2, 4, 99]
     saved(tmp_path, "g.properties", "graph.g.directed = false\n")
-    assert load(tmp_path / "g.e") == (False, [1, 2, 4, 99], HEAVY_PATH)
+    assert load(tmp_path / "g.v") == (False, [1, 2, 4, 99], HEAVY_PATH)
+
+
+def test_an_option_of_another_format_is_not_ignored(tmp_path):
+    with pytest.raises(InputError, match="--columns does not apply to the dimacs format"):
+        load(saved(tmp_path, "g", "p edge 2 1\ne 1 2\n"), columns=[2, 1])
 
 
 def test_a_null_id_in_parquet_is_refused(tmp_path):

@@ -34,6 +34,15 @@ def test_compiled_floats_are_pythons():
     assert formatted(values).split() == list(map(repr, values.tolist()))
 
 
+def test_compiled_integers_are_pythons():
+    random = np.random.default_rng(2)
+    shifts = random.integers(0, 64, 50_000, dtype=np.uint64)
+    values = (random.integers(0, 2**64, 50_000, dtype=np.uint64) >> shifts).tolist()
+    values += [10**power + step for power in range(20) for step in (-1, 0)]
+    values += [10_001 * n for n in range(10_000)]
+    assert formatted(np.array(values, np.uint64)).split() == list(map(str, values))
+
+
 @pytest.mark.parametrize("copies", [1, COMPILE_FROM])
 def test_columns_of_every_type(copies):
     batch = Columns(
