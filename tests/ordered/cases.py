@@ -34,6 +34,10 @@ def scatter(ctx, batch):
     return ctx.generate(0).exchange(send, lambda index, pieces: (p.load() for p in pieces))
 
 
+def block_sizes(dia):
+    return dia.shards(lambda index, batches: sum(map(len, batches))).gather()
+
+
 def table():
     return Columns(dict(zip(["name", "number", "position"], zip(*ROWS, strict=True), strict=True)))
 

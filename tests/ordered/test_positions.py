@@ -6,6 +6,7 @@ from itertools import accumulate, combinations
 
 import numpy as np
 import pytest
+from ordered.cases import block_sizes
 from scipy import stats
 
 from planaria import Columns, Context
@@ -16,10 +17,6 @@ from planaria.framework.operators.ordered.sample import share_out
 def ctx():
     with Context(blocks=4) as ctx:
         yield ctx
-
-
-def block_sizes(dia):
-    return dia.shards(lambda index, batches: sum(map(len, batches))).gather()
 
 
 def test_rebalance_and_concat_even_out_the_blocks(ctx):
@@ -79,6 +76,8 @@ def test_prefix_sums_of_columns(ctx):
     assert table.prefix_sum(column=["x", "y"]).all_gather()[-1] == ("f", 15, 3.0)
     assert table.ex_prefix_sum(column="x", into="start").all_gather()[-1] == ("f", 5, 0.5, 10)
     assert table.prefix_sum(operator.mul, 4, column="y").to_numpy("y")[-1] == 4 / 64
+    with pytest.raises(TypeError, match="name the columns to add"):
+        table.prefix_sum().size()
     dicts = ctx.generate(6, lambda i: {"x": i}).prefix_sum(column="x", into="y")
     assert dicts.all_gather()[-1] == {"x": 5, "y": 15}
 

@@ -6,6 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 import pytest
+from ordered.cases import block_sizes
 
 from planaria import Columns, Context
 from planaria.framework.operators.ordered import runs
@@ -18,10 +19,6 @@ NAN = math.nan
 def ctx():
     with Context(blocks=5) as ctx:
         yield ctx
-
-
-def block_sizes(dia):
-    return dia.shards(lambda index, batches: sum(map(len, batches))).gather()
 
 
 def kinds(dia):
@@ -119,6 +116,11 @@ def test_batches_keep_their_kind(ctx):
     rows = np.random.default_rng(0).integers(3, size=(40, 2))
     assert ctx.from_numpy(rows).sort().to_numpy().tolist() == sorted(rows.tolist())
     assert kinds(ctx.from_numpy({"x": np.arange(9)}).sort(lambda row: -row.x)) == {Columns}
+
+
+def test_records_with_missing_times(ctx):
+    records = np.array([("NaT", 1), ("2020-01-01", 2), ("NaT", 0)] * 5, "M8[D], i4")
+    assert ctx.from_numpy(records).sort().to_numpy("f1").tolist() == [2] * 5 + [0] * 5 + [1] * 5
 
 
 def test_an_empty_table_keeps_its_columns(ctx):

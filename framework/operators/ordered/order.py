@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from operator import is_, itemgetter, ne
 from typing import Any, TypeAlias
@@ -55,11 +56,13 @@ class Order:
 
     def keys(self, batch: Batch) -> list[Any]:
         """The key of each item, as a Python object that is safe to compare."""
-        if self.key is None:
+        # The items of a structured array would show NaT as None.
+        is_records = isinstance(batch, np.ndarray) and batch.dtype.names
+        if self.key is None and not is_records:
             return _comparable_all(items(batch))
         if callable(self.key):
             return _comparable_all([self.key(item) for item in items(batch)])
-        names = column_names(self.key)
+        names = names_of(batch) if self.key is None else column_names(self.key)
         fields = [_comparable_field(items(field(batch, name))) for name in names]
         return fields[0] if isinstance(self.key, str) else list(zip(*fields, strict=True))
 
@@ -88,9 +91,10 @@ class Order:
 
     def count_before(self, batch: Batch, key: Any, *, or_equal: bool) -> int:
         """How many items of a sorted batch come before ``key``."""
+        key_at = self._key_reader(batch)
 
         def is_before(position: int) -> bool:
-            found = self.key_at(batch, position)
+            found = key_at(position)
             return not self.precedes(key, found) if or_equal else self.precedes(found, key)
 
         low, high = 0, len(batch) - 1
@@ -115,6 +119,16 @@ class Order:
             words = words_of(only)
             return int(words.argmax() if self.reverse else words.argmin())
         return int(stable_order(columns, self.reverse)[0])
+
+    def _key_reader(self, batch: Batch) -> Callable[[int], Any]:
+        """`key_at` for one batch, without the cost of slicing it where the key is one number."""
+        if isinstance(self.key, str) and isinstance(batch, Columns):
+            column = batch[self.key]
+        else:
+            column = batch if self.key is None else None
+        if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biuf":
+            return lambda position: _comparable(column.item(position))
+        return partial(self.key_at, batch)
 
     def _positions(self, keys: list[Any]) -> list[int]:
         return sorted(range(len(keys)), key=keys.__getitem__, reverse=self.reverse)

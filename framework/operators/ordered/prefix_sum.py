@@ -114,6 +114,8 @@ class _Scan:
         elif self.ufunc is not None:
             has_rows = isinstance(batch, list) and isinstance(batch[0], Row)
             names = batch[0]._fields if has_rows else names_of(batch)
+            if self.ufunc is np.add and any(isinstance(field(batch[:1], n)[0], str) for n in names):
+                raise TypeError("A column of text has no sum; name the columns to add.")
         return {name: field(batch, name) for name in names} if names else {None: batch}
 
     def pair(self, left: Any, right: Any) -> Any:
@@ -172,7 +174,7 @@ def _scan_block(
         for name, values in scan.lanes(batch).items():
             carry = [carries[name]] if name in carries else []
             values = values if scan.is_vector(values) else items(values)
-            summed = values[:-1] if scan.exclusive else values
+            summed: Any = values[:-1] if scan.exclusive else values
             if isinstance(values, list):
                 sums: Any = list(accumulate(carry + summed, scan.fn_for(values)))
                 if len(sums) < len(carry) + len(summed):
@@ -195,7 +197,7 @@ def _with_results(scan: _Scan, batch: Batch, results: dict[Any, Any]) -> Batch:
         raise TypeError("A prefix sum can only write a named column to Columns, rows or dicts.")
     updates = zip(*results.values(), strict=True)
     return [
-        row | dict(zip(results, update, strict=True))
+        dict(row, **dict(zip(results, update, strict=True)))
         for row, update in zip(batch, updates, strict=True)
     ]
 

@@ -150,8 +150,8 @@ class _Call:
 
     def _checked(self, results: Any, count: int) -> Batch:
         results = results.tolist() if isinstance(results, Text) else results
-        is_batch = isinstance(results, list | Columns | np.ndarray) and getattr(results, "ndim", 1)
-        if not is_batch:
+        is_array = isinstance(results, np.ndarray) and results.ndim > 0
+        if not is_array and not isinstance(results, list | Columns):
             raise TypeError(
                 f"The function of a vectorized {self.name} must return a list, an array or "
                 f"Columns, not {type(results).__name__}. Reduce along axis 0 only."
