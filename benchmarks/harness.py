@@ -67,11 +67,14 @@ def dataset(name: str, make: Callable[[Path], object]) -> Path:
     return path
 
 
-def medians(*measures: Callable[[], float], warm_up: bool = False) -> list[float]:
-    """The median of each measure. They take turns, so that a drifting machine favours none."""
+def medians(*measures: Callable[[], float], warm_up: bool = False, least: int = 1) -> list[float]:
+    """The median of each measure. They take turns, so that a drifting machine favours none.
+
+    ``least`` asks for more runs than usual, where the difference to be seen is small.
+    """
     if warm_up:
         measures[0]()
-    rounds = [[measure() for measure in measures] for _ in range(repeats)]
+    rounds = [[measure() for measure in measures] for _ in range(max(repeats, least))]
     return [statistics.median(values) for values in zip(*rounds, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import functools
 import os
 import socket
 import sys
@@ -41,10 +42,11 @@ def _join() -> Communicator:
     kills = parse_kills(os.environ.get("PLANARIA_KILL", ""))
     simulate = os.environ.get("PLANARIA_SIMULATE", "") not in ("", "0")
     if launched():
+        will_finalize = "mpi4py.MPI" in sys.modules and f"{__package__}.mpi" not in sys.modules
         from .mpi import MpiTransport
 
         _mpi = MpiTransport()
-        atexit.register(_leave_at_exit)
+        atexit.register(_leave_at_exit, will_finalize)
     comm = Communicator(_mpi or SoloTransport(), simulate=simulate)
     hosts = None
     while hosts is None:
@@ -67,9 +69,24 @@ def leave(status: int = 0) -> NoReturn:
     os._exit(status)
 
 
-def _leave_at_exit() -> None:
+def _leave_at_exit(will_finalize: bool) -> None:
     # With ULFM, Finalize can hang once a rank has died, and one may die at any moment. Without
     # it, a rank that ends on an error must take the job down instead of waiting for the others.
     crashed = hasattr(sys, "last_value")
     if _mpi is not None and _world is not None and not _world.survives_failures and not crashed:
         _mpi.close()
+    elif will_finalize:
+        vars(sys)["_planaria_exit"] = _LastExit(int(crashed))
+
+
+class _LastExit:
+    """Ends the process before the Finalize that mpi4py arms when a program imports it first.
+
+    Python tears ``sys`` down last, so the program's files have been flushed by then.
+    """
+
+    def __init__(self, status: int) -> None:
+        self._exit = functools.partial(os._exit, status)
+
+    def __del__(self) -> None:
+        self._exit()
