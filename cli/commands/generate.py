@@ -10,6 +10,7 @@ import click
 
 from ..command import Function, command, output_option
 from ..job import unwritable
+from .graph_files import FORMATS
 
 if TYPE_CHECKING:
     from ...algorithms.generators import GeometricGraph, RandomGraph
@@ -48,6 +49,7 @@ _common = _options(
     click.option("--vertices", type=int, required=True, metavar="N", help="Number of vertices."),
     click.option("--seed", default=0, metavar="S", help="Fixes the graph. Default 0."),
     output_option("u v"),
+    click.option("--to", type=click.Choice(FORMATS), help="Write FILE in this graph format."),
 )
 _counted = _options(
     _common,
@@ -76,21 +78,25 @@ def _geometric(line: str) -> Callable[[Function], Function]:
 @command(parent=generate)
 @_geometric("id weight coordinates...")
 @click.option("--dimension", default=1, help="Of the torus, from 1 to 5. Default 1.")
-def girg(ctx: Context, output: str | None, points: str | None, **model: Any) -> dict[str, Any]:
+def girg(
+    ctx: Context, output: str | None, to: str | None, points: str | None, **model: Any
+) -> dict[str, Any]:
     """A geometric inhomogeneous random graph."""
     from ...algorithms import generators
 
-    return _write_with_points(ctx, generators.girg(ctx, **model), output, points)
+    return _write_with_points(ctx, generators.girg(ctx, **model), output, to, points)
 
 
 @command(parent=generate)
 @_geometric("id radius angle")
-def hrg(ctx: Context, output: str | None, points: str | None, **model: Any) -> dict[str, Any]:
+def hrg(
+    ctx: Context, output: str | None, to: str | None, points: str | None, **model: Any
+) -> dict[str, Any]:
     """A hyperbolic random graph."""
     from ...algorithms import generators
 
     graph = generators.hrg(ctx, **model)
-    return {**_write_with_points(ctx, graph, output, points), "radius": graph.radius}
+    return {**_write_with_points(ctx, graph, output, to, points), "radius": graph.radius}
 
 
 @command(parent=generate)
@@ -104,35 +110,44 @@ def hrg(ctx: Context, output: str | None, points: str | None, **model: Any) -> d
     help="Of the four quadrants.",
 )
 @click.option("--shuffle/--no-shuffle", default=True, help="Renumber at random. Default: on.")
-def rmat(ctx: Context, output: str | None, **model: Any) -> dict[str, Any]:
+def rmat(ctx: Context, output: str | None, to: str | None, **model: Any) -> dict[str, Any]:
     """An R-MAT graph without duplicate edges."""
     from ...algorithms import generators
 
-    return _write(ctx, generators.rmat(ctx, **model), output)
+    return _write(ctx, generators.rmat(ctx, **model), output, to)
 
 
 @command(parent=generate)
 @_counted
-def gnm(ctx: Context, output: str | None, **model: Any) -> dict[str, Any]:
+def gnm(ctx: Context, output: str | None, to: str | None, **model: Any) -> dict[str, Any]:
     """A uniform random graph G(n, m)."""
     from ...algorithms import generators
 
-    return _write(ctx, generators.gnm(ctx, **model), output)
+    return _write(ctx, generators.gnm(ctx, **model), output, to)
 
 
-def _write(ctx: Context, graph: RandomGraph, output: str | None) -> dict[str, Any]:
+def _write(ctx: Context, graph: RandomGraph, output: str | None, to: str | None) -> dict[str, Any]:
+    from ...algorithms.files import write_graph
+
+    if output is None:
+        if to is not None:
+            raise click.UsageError("--to needs a file to write; give -o FILE too.")
+        return {"vertices": graph.vertex_count, "edges": graph.edges().size()}
     # Edges go to the file as they are made, so the two cannot be timed apart.
-    with ctx.phase("compute" if output is None else "write"):
-        edges = graph.edges().size() if output is None else graph.edges().write_lines(output)
+    with ctx.phase("write"):
+        if to is None:
+            edges = graph.edges().write_lines(output)
+        else:
+            edges = write_graph(graph.graph(), output, to).edges
     return {"vertices": graph.vertex_count, "edges": edges}
 
 
 def _write_with_points(
-    ctx: Context, graph: GeometricGraph, output: str | None, points: str | None
+    ctx: Context, graph: GeometricGraph, output: str | None, to: str | None, points: str | None
 ) -> dict[str, Any]:
     if output and points and os.path.realpath(output) == os.path.realpath(points):
         raise click.UsageError("--output and --points name the same file; give each its own.")
-    result = _write(ctx, graph, output)
+    result = _write(ctx, graph, output, to)
     if points is not None:
         with ctx.phase("write"):
             graph.points().write_lines(points)

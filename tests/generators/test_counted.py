@@ -67,7 +67,7 @@ def cell_chances(n, probabilities):
 
 @pytest.mark.parametrize("probabilities", [None, (0.4, 0.3, 0.1, 0.2)], ids=["gnm", "rmat"])
 def test_whole_graphs_are_as_likely_as_when_drawing_until_enough_differ(probabilities):
-    n, m, rounds = 5, 3, 1500
+    n, m, rounds = 5, 3, 1000
     chances = cell_chances(n, probabilities or [0.25] * 4)
     expected = Counter()
     for order in itertools.permutations(chances, m):

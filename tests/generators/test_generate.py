@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from planaria.algorithms.files import read_graph
 from planaria.algorithms.generators import GeometricGraph, girg, gnm, hrg, rmat
 from planaria.algorithms.generators.geometric import layout
 from planaria.framework import InputError
@@ -127,6 +128,56 @@ def test_command_writes_the_same_bytes_after_real_kills(kind, tmp_path):
     assert np.loadtxt(tmp_path / "edges", dtype=int, delimiter="\t").shape == (clean.value, 2)
     for expected in tmp_path.glob("clean-*"):
         assert (tmp_path / expected.name[6:]).read_bytes() == expected.read_bytes()
+
+
+def test_command_writes_other_formats(tmp_path):
+    size = ["--vertices", 300, "--edges", 100]
+    finished = planaria("generate", "gnm", *size, "--to", "mtx", "-o", tmp_path / "g", "-n", 2)
+    assert finished.status == 0, finished.stderr
+
+    def job(ctx):
+        written = read_graph(ctx, tmp_path / "g")
+        assert (written.vertex_count, written.directed) == (300, False)
+        edges = sorted((min(edge) - 1, max(edge) - 1) for edge in written.edges().all_gather())
+        assert edges == sorted(gnm(ctx, 300, edges=100, seed=0).edges().all_gather())
+
+    run(job, ranks=1)
+
+
+DIES_WHILE_GENERATING = """
+import os, signal, sys
+import planaria
+from planaria.algorithms import generators
+
+def die_once(marker, victim):
+    def passing(index, batches):
+        for number, batch in enumerate(batches):
+            if (index, number) == (victim, 1) and not os.path.exists(marker):
+                open(marker, "w").close()
+                os.kill(os.getpid(), signal.SIGKILL)
+            yield batch
+    return passing
+
+with planaria.Context() as ctx:
+    for victim, kind in enumerate(sys.argv[1:]):
+        edges = getattr(generators, kind)(ctx, 50_000, 8, seed=1).edges()
+        edges.map_blocks(die_once(f"{kind}.killed", victim)).write_lines(kind)
+"""
+
+
+def test_ranks_killed_between_two_batches_of_a_block(tmp_path):
+    (tmp_path / "job.py").write_text(DIES_WHILE_GENERATING)
+    options = ["-n", 5, "--blocks", 5, "--memory", "2M", "--json"]
+    finished = planaria("run", *options, "job.py", *GENERATORS, cwd=tmp_path)
+    assert finished.status == 0, finished.stderr
+    assert [failure["recovered_by"] for failure in finished.json["failures"]] == ["log"] * 4
+
+    def job(ctx):
+        for generator in (gnm, rmat, girg, hrg):
+            generator(ctx, 50_000, 8, seed=1).edges().write_lines(tmp_path / "clean")
+            assert (tmp_path / generator.__name__).read_bytes() == (tmp_path / "clean").read_bytes()
+
+    run(job, ranks=1)
 
 
 @pytest.mark.parametrize(

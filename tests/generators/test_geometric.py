@@ -151,6 +151,28 @@ def test_edge_frequencies_follow_the_probabilities(tiles, dimension, temperature
     assert fit_of(times_joined, rounds, wrong, pooled) < 1e-4, "the test has no power"
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(150))
+def test_random_parameters_against_the_definition(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    monkeypatch.setattr(layouts, "TILE_VERTICES", random.choice([1, 30, 4096]))
+    n = int(2 ** random.uniform(1, 10.5))
+    degree = (n - 1) * 2 ** -random.uniform(1.3, 13)
+    temperature = random.choice([0, 0, 1e-9, random.random(), random.random(), 0.999999])
+    options = {"exponent": 2 + 10 ** random.uniform(-4, 1.25), "temperature": temperature}
+    if dimension := random.integers(-2, 6).clip(0):
+        _, joined, points = generated(girg, n, degree, dimension=dimension, seed=seed, **options)
+        chances = girg_chances(points, temperature)
+    else:
+        graph, joined, points = generated(hrg, n, degree, seed=seed, **options)
+        chances = hrg_chances(points, graph.radius, temperature)
+    assert joined[chances == 1].all()
+    assert not joined[chances < 1e-15].any()
+    assert abs(joined.sum() - chances.sum()) < 5 * np.sqrt(np.sum(chances * (1 - chances))) + 2
+    wanted = n * degree / 2
+    assert abs(joined.sum() - wanted) < 5 * np.sqrt(wanted) + 0.01 * wanted + 2
+
+
 def test_points_have_the_stated_distributions():
     def job(ctx):
         points = table(girg(ctx, 30_000, 5, dimension=2, exponent=2.7, seed=3).points())

@@ -13,7 +13,6 @@ from .point_kernels import first_axis_mask, list_neighbours, place
 from .sampler import Window
 
 _FULL = -1
-_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 
 
 @kernel
@@ -103,7 +102,7 @@ def _sample(
                 # Within a layer, a pair belongs to the vertex that comes first.
                 other_first = max(other_first, own_first - to_row + 1)
 
-            pairs, position, step = own_size * (other_stop - other_first), 0, -1
+            pairs, position, step = own_size * (other_stop - other_first), 0, np.int64(-1)
             while position < pairs:
                 if last_level:
                     step += 1
@@ -149,7 +148,9 @@ def _sample(
 
 
 @inline
-def _separation(model: Constants, points: np.ndarray, u: int, v: int) -> tuple[float, float]:
+def _separation(
+    model: Constants, points: np.ndarray, u: int | np.uint64, v: int | np.uint64
+) -> tuple[float, float]:
     """The distance of two rows on the torus, and their remoteness."""
     dimension = model.dimension
     gap = _around(points[u, 0], points[v, 0])
@@ -165,7 +166,8 @@ def _separation(model: Constants, points: np.ndarray, u: int, v: int) -> tuple[f
 @inline
 def _is_lucky(model: Constants, limits: np.ndarray, remoteness: float, luck: float) -> bool:
     """Whether ``luck`` is below the chance of an edge, which seldom has to be worked out."""
-    slot = np.uint64(max((np.float64(luck).view(np.int64) >> BIN_SHIFT) - FIRST_BIN, 0))
+    leading_bits = int(np.float64(luck).view(np.int64)) >> BIN_SHIFT
+    slot = np.uint64(max(leading_bits - FIRST_BIN, 0))
     lucky = remoteness < limits[slot + np.uint64(1)]
     if lucky != (remoteness < limits[slot]):
         lucky = luck < _chance(model, remoteness)
@@ -193,12 +195,13 @@ def _cosh_distance(
 ) -> float:
     """The law of cosines, from exp(-r) and exp(r), in the form that keeps small angles exact."""
     half_angle = math.pi * turns
-    square = half_angle * half_angle
-    sine = 0.0
-    for coefficient in _SINE_SERIES:
-        sine = sine * square + coefficient
+    if turns < 1e-3:  # nearly always; the next term of the series would vanish in rounding
+        square = half_angle * half_angle
+        sine = half_angle * (1 - square * (1 / 6 - square * (1 / 120)))
+    else:
+        sine = math.sin(half_angle)
     spread = (exp - inverse) * (other_exp - other_inverse)
-    return (exp * other_inverse + inverse * other_exp + spread * square * sine * sine) / 2
+    return (exp * other_inverse + inverse * other_exp + spread * (sine * sine)) / 2
 
 
 @inline

@@ -5,10 +5,12 @@ between 0 and 1: the share of vertices expected to be heavier, or nearer to the 
 has a *remoteness*, and the chance of an edge falls as that grows.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,8 +63,8 @@ class Torus:
         heat = self.temperature
         return covered if heat == 0 else (covered - heat * covered ** (1 / heat)) / (1 - heat)
 
-    def fitted(self, degree_of: Callable[[Self], float], degree: float) -> Self | None:
-        def model(log_threshold: float) -> Self:
+    def fitted(self, degree_of: Callable[[Torus], float], degree: float) -> Torus | None:
+        def model(log_threshold: float) -> Torus:
             return replace(self, threshold=math.exp(log_threshold))
 
         # At threshold 1 the graph is complete.
@@ -121,8 +123,8 @@ class Disc:
         covered = np.arcsin(np.sqrt(sine_squared)) * (2 / np.pi)
         return np.asarray((covered * density).sum(axis=1) / density.sum())
 
-    def fitted(self, degree_of: Callable[[Self], float], degree: float) -> Self | None:
-        def model(x: float) -> Self:
+    def fitted(self, degree_of: Callable[[Disc], float], degree: float) -> Disc | None:
+        def model(x: float) -> Disc:
             return replace(self, radius=-2 * x)
 
         found = _solve(lambda x: degree_of(model(x)), degree, start=-0.005, least=-70.0)

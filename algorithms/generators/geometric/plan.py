@@ -35,7 +35,8 @@ class Plan(NamedTuple):
 
 def make_plan(model: Model, layout: Layout) -> Plan:
     dimension, sizes = layout.dimension, layout.layer_sizes.astype(float)
-    lighter, heavier = np.flatnonzero(sizes)[np.array(np.triu_indices(np.count_nonzero(sizes)))]
+    layers = np.flatnonzero(sizes)
+    lighter, heavier = layers[np.array(np.triu_indices(len(layers)))]
     levels = np.arange(1, max(int(math.log2(8 * layout.vertices) / dimension), 1) + 1)
     rarest = layout.rarities[1:, None]
     closest = model.least_remoteness(rarest[lighter], rarest[heavier], 0.5**levels)
