@@ -8,7 +8,8 @@ quarters of the vertices that still have an edge, in expectation, whatever the g
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import partial
 from operator import add
 
 import numpy as np
@@ -24,36 +25,23 @@ LOCAL_LIMIT = 1 << 18
 _Stars = tuple[np.ndarray, np.ndarray]
 
 
+@dataclass(frozen=True)
 class Components:
     """The result of `connected_components`.
 
     Attributes:
-        numbers: For each vertex, the smallest vertex number in its component.
+        labels: For each vertex, the smallest id in its component.
+        numbers: The same as a vertex number.
+        sizes: The size of each component at its smallest vertex, and 0 at the other vertices.
+        count: The number of components. An isolated vertex is one.
+        largest: The number of vertices in the largest component; 0 for an empty graph.
     """
 
-    def __init__(self, graph: Graph, numbers: VertexValues) -> None:
-        self.numbers = numbers
-        self._graph = graph
-
-    @cached_property
-    def labels(self) -> VertexValues:
-        """For each vertex, the smallest id in its component."""
-        return self.numbers.as_ids()
-
-    @cached_property
-    def sizes(self) -> VertexValues:
-        """The size of each component at its smallest vertex, and 0 at the other vertices."""
-        return self._graph.count_labels(self.numbers)
-
-    @cached_property
-    def count(self) -> int:
-        """The number of components. An isolated vertex is one."""
-        return int((self.numbers == self._graph.numbers()).sum())
-
-    @cached_property
-    def largest(self) -> int:
-        """The number of vertices in the largest component; 0 for an empty graph."""
-        return int(self.sizes.max() or 0)
+    labels: VertexValues
+    numbers: VertexValues
+    sizes: VertexValues
+    count: int
+    largest: int
 
 
 def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -> Components:
@@ -77,8 +65,9 @@ def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -
     del centres
     rounds.end(names, stars)
     smallest = _solve(graph.ctx, stars, graph.bounds, rounds)
-    labels = lookup(smallest, graph.bounds, names.shards)
-    return Components(graph, graph.values(labels).cache())
+    numbers = graph.values(lookup(smallest, graph.bounds, names.shards)).cache()
+    sizes = graph.count_labels(numbers)
+    return Components(numbers.as_ids(), numbers, sizes, (sizes > 0).sum(), sizes.max() or 0)
 
 
 def largest_component(graph: Graph) -> Graph:

@@ -46,7 +46,9 @@ def count_five_cycles(graph: Graph) -> int:
     ranked = graph.adjacency.summarize(
         _rows, add, finish=partial(_rank, blocks * _PIECES_PER_BLOCK), name="replicate graph"
     )
-    return int(graph.ctx.shards(int).reduce(partial(_count, blocks), add, ranked, name="count 5-cycles"))
+    return int(
+        graph.ctx.shards(int).reduce(partial(_count, blocks), add, ranked, name="count 5-cycles")
+    )
 
 
 def _rows(adjacency: Adjacency) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -98,42 +98,36 @@ def combine_slots(
     return combined
 
 
-def sum_over_rows(weighted: bool, adjacency: Adjacency, values: np.ndarray) -> np.ndarray:
-    """Add up each row's slot values, in the order of the slots."""
-    from . import kernels
-
-    weights = adjacency.weights if weighted else None
-    dtype = np.result_type(values, np.int64 if weights is None else weights)
-    values = readonly(values.astype(dtype, copy=False))
-    offsets, slots = readonly(adjacency.offsets), readonly(adjacency.slots)
-    sums = np.zeros(adjacency.size, dtype)
-    if weights is None:
-        kernels.sum_rows(offsets, slots, values, sums)
-    else:
-        kernels.sum_weighted_rows(offsets, slots, readonly(weights), values, sums)
-    return sums
-
-
 def weigh_rows(adjacency: Adjacency) -> np.ndarray:
     """The total weight of each row."""
-    return sum_over_rows(True, adjacency, np.ones(len(adjacency.numbers), np.int64))
+    assert adjacency.weights is not None
+    return _reduce_rows(np.add, adjacency, adjacency.weights)
 
 
 def weigh_slots(weighted: bool, adjacency: Adjacency) -> np.ndarray:
     """The number, or total weight, of the entries that name each slot."""
+    from .kernels import tally
+
     weights = adjacency.weights if weighted else None
     totals = np.zeros(len(adjacency.numbers), np.int64 if weights is None else weights.dtype)
-    np.add.at(totals, adjacency.slots, 1 if weights is None else weights)
+    if weights is None:
+        tally(readonly(adjacency.slots), 0, totals)
+    else:
+        np.add.at(totals, adjacency.slots, weights)
     return totals
 
 
 def extreme_of_rows(ufunc: np.ufunc, adjacency: Adjacency, values: np.ndarray) -> np.ndarray:
     """The least or greatest slot value of each row."""
-    extremes = np.full(adjacency.size, neutral(ufunc, values.dtype), values.dtype)
+    return _reduce_rows(ufunc, adjacency, values.take(adjacency.slots))
+
+
+def _reduce_rows(ufunc: np.ufunc, adjacency: Adjacency, per_entry: np.ndarray) -> np.ndarray:
+    reduced = np.full(adjacency.size, neutral(ufunc, per_entry.dtype), per_entry.dtype)
     filled = np.flatnonzero(adjacency.degrees())
     if len(filled):
-        extremes[filled] = ufunc.reduceat(values.take(adjacency.slots), adjacency.offsets[filled])
-    return extremes
+        reduced[filled] = ufunc.reduceat(per_entry, adjacency.offsets[filled])
+    return reduced
 
 
 def neutral(ufunc: np.ufunc, dtype: np.dtype) -> Any:

@@ -9,16 +9,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...framework import DIA, Columns, InputError, Shards
+from ...framework import DIA, InputError, Shards
 from .adjacency import Adjacency
 from .names import number_names
 from .partition import Partition
 from .relabel import distinct, readonly, run_starts, translate
 from .routing import lookup, split
+from .shuffle import Parcel, send_edges
 from .survey import Survey, edge_columns, survey, vertex_columns
 
 # A block that needs one in so many of another's vertices gets them all: nothing has to be picked
@@ -36,14 +37,14 @@ class Recipe:
         vertices: Further vertices.
         combine: How the weights of parallel edges merge; ``None`` keeps such edges apart.
         loops: Whether loops stay.
-        table: The real ids, and the bounds of their parts, if the edges hold positions in them.
+        table: The real ids, if the edges hold numbers that stand for them.
     """
 
     edges: DIA
     vertices: DIA
     combine: np.ufunc | None = None
     loops: bool = True
-    table: tuple[Shards, np.ndarray] | None = None
+    table: Partition | None = None
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,6 @@ class Built:
     repeat_count: int
 
 
-class _Edges(NamedTuple):
-    tails: np.ndarray
-    heads: np.ndarray
-    weights: np.ndarray | None
-    vertices: np.ndarray
-
-
 def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     """Run the exchanges that build a graph."""
     ctx, table = recipe.edges.ctx, recipe.table
@@ -73,14 +67,14 @@ def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     found = survey(edges, vertices, directed)
     if "names" in found.kinds:
         edges, vertices, names, name_bounds = number_names(edges, vertices)
-        table = names, name_bounds
+        table = Partition(name_bounds, names, True, vertex_set)
         found = survey(edges, vertices, directed)
     splitters = found.quantiles(ctx.blocks - 1) - found.shift
     found = Survey(found.kinds, found.extremes)
 
     index = ctx.shards(int)
     inbox = edges.exchange(
-        partial(_send_edges, found, splitters, directed), vertices, index, name="send edges"
+        partial(send_edges, found, splitters, directed), vertices, index, name="send edges"
     )
     del edges, vertices
     requests = inbox.exchange(partial(_request_tails, splitters), index, name="request tails")
@@ -93,8 +87,8 @@ def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
 
     ids = keys.map(partial(_ids_of, found), name="ids")
     if table is not None:
-        ids = lookup(table[0], table[1], ids).cache()
-    partition = Partition(bounds, ids, vertex_set)
+        ids = lookup(table.ids, table.bounds, ids).cache()
+    partition = Partition(bounds, ids, table is not None and table.named, vertex_set)
     return Built(adjacency, partition, found.weight_type is not None, *counts.tolist())
 
 
@@ -102,82 +96,8 @@ def _ids_of(found: Survey, keys: np.ndarray) -> np.ndarray:
     return (keys.astype(np.int64) + found.shift).view(found.id_type)
 
 
-def _signed(ids: np.ndarray) -> np.ndarray:
-    return ids.view(np.int64) if ids.dtype == np.uint64 else ids
-
-
-def _both_ways(batch: Columns) -> list[Columns]:
-    """Each edge in both directions, and a loop once."""
-    tails, heads = batch["tail"], batch["head"]
-    if "weight" in batch.names:
-        # Both ends then meet parallel edges in the same order, and round their sum alike.
-        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-    back, proper = batch.assign(tail=heads, head=tails), tails != heads
-    return [batch.assign(tail=tails, head=heads), back if proper.all() else back[proper]]
-
-
-def _send_edges(
-    found: Survey,
-    splitters: np.ndarray,
-    directed: bool,
-    edges: list[Columns],
-    vertices: list[Columns],
-    index: int,
-) -> dict[int, _Edges]:
-    edges = [b.assign(tail=_signed(b["tail"]), head=_signed(b["head"])) for b in edges]
-    if not directed:
-        edges = [half for batch in edges for half in _both_ways(batch)]
-    by_head = _Grouping([batch["head"] for batch in edges], found, splitters)
-    tails, heads = (by_head.keys([batch[end] for batch in edges]) for end in ("tail", "head"))
-    weights = None
-    if found.weight_type:
-        bits = [batch["weight"].astype(found.weight_type).view(np.int64) for batch in edges]
-        weights = by_head.group(bits, 0, np.int64).view(found.weight_type)
-    ids = [_signed(batch["id"]) for batch in vertices]
-    by_id = _Grouping(ids, found, splitters)
-    keys = by_id.keys(ids)
-
-    messages = {}
-    # A block always writes to itself, so that even an empty one learns the types.
-    for block in sorted({index, *np.flatnonzero(by_head.counts + by_id.counts).tolist()}):
-        run = by_head.run(block)
-        messages[block] = _Edges(
-            tails[run], heads[run], None if weights is None else weights[run], keys[by_id.run(block)]
-        )
-    return messages
-
-
-class _Grouping:
-    """Orders columns, given in pieces, by the block that owns the id in each row."""
-
-    def __init__(self, ids: list[np.ndarray], found: Survey, splitters: np.ndarray) -> None:
-        from .kernels import find_owners
-
-        self.found = found
-        self.counts = np.zeros(len(splitters) + 1, np.int64)
-        self.owners = [np.empty(len(piece), np.int32) for piece in ids]
-        for piece, owners in zip(ids, self.owners, strict=True):
-            find_owners(readonly(piece), found.shift, readonly(splitters), owners, self.counts)
-        self.starts = np.cumsum(self.counts) - self.counts
-
-    def group(self, pieces: list[np.ndarray], shift: int, dtype: type) -> np.ndarray:
-        from .kernels import spread
-
-        grouped: np.ndarray = np.empty(self.counts.sum(), dtype)
-        cursors = self.starts.copy()
-        for piece, owners in zip(pieces, self.owners, strict=True):
-            spread(readonly(piece), shift, owners, cursors, grouped)
-        return grouped
-
-    def keys(self, pieces: list[np.ndarray]) -> np.ndarray:
-        return self.group(pieces, self.found.shift, self.found.key_type)
-
-    def run(self, block: int) -> slice:
-        return slice(self.starts[block], self.starts[block] + self.counts[block])
-
-
 def _request_tails(
-    splitters: np.ndarray, inbox: dict[int, _Edges], index: int
+    splitters: np.ndarray, inbox: dict[int, Parcel], index: int
 ) -> dict[int, np.ndarray]:
     tails = distinct(*(edges.tails for edges in inbox.values()))
     requests = {block: tails[run] for block, run in split(tails, splitters)}
@@ -215,7 +135,7 @@ def _assemble(
     bounds: np.ndarray,
     combine: np.ufunc | None,
     loops: bool,
-    inbox: dict[int, _Edges],
+    inbox: dict[int, Parcel],
     requests: dict[int, np.ndarray],
     answers: dict[int, tuple[np.ndarray, np.ndarray | None]],
     keys: np.ndarray,
@@ -269,6 +189,8 @@ def _compress(
     weights: np.ndarray | None,
     combine: np.ufunc | None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    from .kernels import unpack
+
     entries = _pack(rows, slots)
     if weights is None:
         entries.sort()
@@ -279,8 +201,9 @@ def _compress(
     if combine is not None and not (starts := run_starts(entries)).all():
         entries = entries[starts]
         weights = None if weights is None else _merge_weights(combine, weights, starts)
-    offsets = np.searchsorted(entries, np.arange(size + 1) << 32)
-    return offsets, entries.astype(np.int32), weights
+    offsets, slots = np.zeros(size + 1, np.int64), np.empty(len(entries), np.int32)
+    unpack(entries, offsets, slots)
+    return offsets, slots, weights
 
 
 def _merge_weights(combine: np.ufunc, weights: np.ndarray, starts: np.ndarray) -> np.ndarray:

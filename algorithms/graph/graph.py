@@ -15,6 +15,7 @@ from .adjacency import Adjacency
 from .build import Built, Recipe, build
 from .routing import scatter
 from .survey import edge_columns
+from .tiles import sum_over_rows, tiles_of
 from .values import VertexValues, checked, derived
 
 _COMBINERS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -56,6 +57,7 @@ class Graph:
         self._vertex_set = object()
         self._built: Built | None = None
         self._reversed: Graph | None = None
+        self._tiles: Shards | None = None
 
     def build(self) -> Graph:
         """Build the adjacency now, if that has not happened yet."""
@@ -65,6 +67,8 @@ class Graph:
     def checkpoint(self) -> Graph:
         """Put the adjacency and the ids in the replicated store."""
         self.adjacency.checkpoint()
+        # Made again from the checkpoint, they no longer keep the logs behind it alive.
+        self._tiles = None
         self._parts.partition.ids.checkpoint()
         return self
 
@@ -179,7 +183,7 @@ class Graph:
         edges = self.adjacency.map(partial(_kept_edges, self.directed), self.fetch(keep))
         vertices = self.numbers().shards.map(lambda numbers, kept: numbers[kept], keep.shards)
         graph = Graph(edges.to_dia(), vertices.to_dia(), directed=self.directed)
-        graph._recipe = replace(graph._recipe, table=(self.ids().shards, self.bounds))
+        graph._recipe = replace(graph._recipe, table=self._parts.partition)
         return graph
 
     # Values
@@ -234,7 +238,10 @@ class Graph:
 
         With ``weighted``, each is multiplied by its edge's weight, if the graph has weights.
         """
-        return self.map_neighbours(partial(rows.sum_over_rows, weighted), values)
+        if self._tiles is None:
+            self._tiles = self.adjacency.map(tiles_of, name="tiles").cache()
+        sums = self._tiles.map(partial(sum_over_rows, weighted), self.fetch(values), name="add up")
+        return self.values(sums).cache()
 
     def min_over_in_edges(self, values: VertexValues) -> VertexValues:
         """The least value at the tails of a vertex's in-edges; without any, the type's greatest."""
@@ -305,7 +312,7 @@ class Graph:
     def _derive(self, directed: bool, change: Callable[[Columns], Columns] | None = None) -> Graph:
         recipe = self._recipe
         if self._built or recipe.combine is not None:
-            table = self.ids().shards, self.bounds
+            table = self._parts.partition
             recipe = Recipe(self.numbered_edges(), self.numbers().shards.to_dia(), table=table)
         if change is not None:
             edges = recipe.edges.map_blocks(edge_columns, name="edges").map_batches(change)

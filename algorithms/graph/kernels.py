@@ -47,16 +47,29 @@ def read_hash_table(cells: np.ndarray, bits: int, queries: np.ndarray, found: np
 
 @kernel
 def find_owners(
-    ids: np.ndarray, shift: int, splitters: np.ndarray, owners: np.ndarray, counts: np.ndarray
+    ids: np.ndarray,
+    shift: int,
+    splitters: np.ndarray,
+    guide: np.ndarray,
+    low: int,
+    bits: int,
+    owners: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
-    """Count, for each id, the splitters that are at most its key. The search has no branches."""
+    """Count, for each id, the splitters that are at most its key.
+
+    ``guide`` has that count for the keys ``low + (cell << bits)``, so most ids need no search.
+    """
     for i in range(len(ids)):
         key = ids[i] - shift
-        owner, width = np.uint64(0), np.uint64(len(counts))
-        while width > np.uint64(1):
-            half = width >> np.uint64(1)
-            owner += half * np.uint64(splitters[owner + half - np.uint64(1)] <= key)
-            width -= half
+        cell = np.uint64(key - low) >> np.uint64(bits)
+        owner, last = np.uint32(guide[cell]), np.uint32(guide[cell + np.uint64(1)])
+        while owner < last:
+            middle = np.uint32((owner + last) >> 1)
+            if splitters[middle] <= key:
+                owner = np.uint32(middle + 1)
+            else:
+                last = middle
         owners[i] = owner
         counts[owner] += 1
 
@@ -91,24 +104,51 @@ def count_edges(
 
 
 @kernel
-def sum_rows(offsets: np.ndarray, slots: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
-    for row in range(len(sums)):
-        total = sums[row]
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            total += values[np.uint32(slots[entry])]
-        sums[row] = total
+def unpack(entries: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> None:
+    """Split sorted ``row << 32 | slot`` into rows. ``offsets`` starts as zeros."""
+    for i in range(len(entries)):
+        slots[i] = entries[i] & 0xFFFFFFFF
+        offsets[np.uint64((entries[i] >> 32) + 1)] = i + 1
+    for row in range(1, len(offsets)):
+        offsets[row] = max(offsets[row], offsets[row - 1])
 
 
 @kernel
-def sum_weighted_rows(
+def tally(values: np.ndarray, bits: int, counts: np.ndarray) -> None:
+    for value in values:
+        counts[np.uint32(value >> bits)] += 1
+
+
+@kernel
+def tile(
     offsets: np.ndarray,
     slots: np.ndarray,
-    weights: np.ndarray,
-    values: np.ndarray,
-    sums: np.ndarray,
+    bits: int,
+    cursors: np.ndarray,
+    ends: np.ndarray,
+    order: np.ndarray,
 ) -> None:
-    for row in range(len(sums)):
-        total = sums[row]
+    """Group the entries by ``slot >> bits`` as (slot, row). Fill ``order`` unless it is empty."""
+    for row in range(len(offsets) - 1):
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            total += weights[entry] * values[np.uint32(slots[entry])]
-        sums[row] = total
+            group = np.uint32(slots[entry] >> bits)
+            place = np.uint64(cursors[group])
+            cursors[group] += 1
+            ends[place, 0] = slots[entry]
+            ends[place, 1] = row
+            if len(order):
+                order[place] = entry
+
+
+@kernel
+def add_along(ends: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(ends)):
+        sums[np.uint32(ends[i, 1])] += values[np.uint32(ends[i, 0])]
+
+
+@kernel
+def add_along_weighted(
+    ends: np.ndarray, weights: np.ndarray, values: np.ndarray, sums: np.ndarray
+) -> None:
+    for i in range(len(ends)):
+        sums[np.uint32(ends[i, 1])] += weights[i] * values[np.uint32(ends[i, 0])]

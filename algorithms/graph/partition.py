@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from operator import add
 from typing import Any
 
@@ -25,17 +25,14 @@ class Partition:
     Attributes:
         bounds: Block ``b`` owns the numbers ``bounds[b]`` to ``bounds[b + 1] - 1``.
         ids: The ids of each block's vertices.
+        named: Whether the ids are strings.
         vertex_set: A token that partitions of the same vertices share.
     """
 
     bounds: np.ndarray
     ids: Shards
+    named: bool
     vertex_set: object
-
-    @cached_property
-    def named(self) -> bool:
-        """Whether the ids are names."""
-        return bool(self.ids.reduce(lambda ids: isinstance(ids, Text), max, name="kind of ids"))
 
     def number_of(self, vertex: int | str) -> int:
         """The number of the vertex with this id."""

@@ -26,7 +26,9 @@ def as_ids(values: Any) -> np.ndarray | Text:
     if isinstance(values, Text):
         return values
     if isinstance(values, np.ndarray) and values.dtype.kind in "iu" and values.ndim == 1:
-        return values if values.dtype in (np.int32, np.uint64) else values.astype(np.int64, copy=False)
+        return (
+            values if values.dtype in (np.int32, np.uint64) else values.astype(np.int64, copy=False)
+        )
     values = values.tolist() if isinstance(values, np.ndarray) else list(values)
     if values and all(isinstance(value, str) for value in values):
         return Text.from_strings(values)
@@ -121,6 +123,12 @@ class Survey:
         return (min(self.extremes, default=0) + SIGN_BIT) % (2 * SIGN_BIT) - SIGN_BIT
 
     @property
+    def key_range(self) -> tuple[int, int]:
+        low, high = self.extremes or (0, 0)
+        least = (low - self.shift + SIGN_BIT) % (2 * SIGN_BIT) - SIGN_BIT
+        return least, least + high - low
+
+    @property
     def weight_type(self) -> str | None:
         return next((kind for kind in ("float64", "int64") if kind in self.kinds), None)
 
@@ -170,7 +178,9 @@ def _survey_ids(ids: np.ndarray | Text, load: float) -> Survey:
     places = (steps + steps * 0.6180339887 % 1) * (len(ids) / count)
     points = ids[places.astype(np.int64)].astype(np.int64)
     extremes = int(ids.min()), int(ids.max())
-    return Survey(frozenset(["integers"]), extremes, points, np.full(count, load * len(ids) / count))
+    return Survey(
+        frozenset(["integers"]), extremes, points, np.full(count, load * len(ids) / count)
+    )
 
 
 def _merge(limit: int, *parts: Survey) -> Survey:

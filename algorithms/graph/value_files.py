@@ -26,7 +26,9 @@ def read_values(graph: Graph, path: str | os.PathLike[str]) -> VertexValues:
     Fields are separated by blanks, a comma or a semicolon. Empty lines and lines that start with
     ``#`` or ``%`` are skipped. Of several lines for one vertex, the last counts.
     """
-    pairs = graph.ctx.read_chunks(path).map_blocks(partial(_parse, graph.named), name="parse values")
+    pairs = graph.ctx.read_chunks(path).map_blocks(
+        partial(_parse, graph.named), name="parse values"
+    )
     return graph.values_from(pairs, default=0.0)
 
 

@@ -86,7 +86,9 @@ def pagerank(
     if personalize and personalization:
         raise click.UsageError("Give either --personalize or --personalization.")
     loaded = graph.read(ctx, weighted=weighted)
-    loaded = _build(loaded.undirected() if undirected else loaded.distinct() if distinct else loaded)
+    loaded = _build(
+        loaded.undirected() if undirected else loaded.distinct() if distinct else loaded
+    )
     jump: Any = {_vertex(loaded, text): 1 for text in personalize} or None
     if personalization:
         with ctx.phase("read"):

@@ -1,0 +1,137 @@
+"""The options, results and output files of the graph commands."""
+
+import ast
+import math
+
+import networkx as nx
+import pytest
+
+from planaria.algorithms import read_graph
+from planaria.algorithms.graph.value_files import read_values
+from planaria.framework import InputError
+from support import ROOT, planaria, run
+
+EDGES = [("a", "b", 1), ("b", "a", 2), ("b", "c", 4), ("b", "c", 1), ("c", "a", 3), ("x", "y", 1)]
+
+
+@pytest.fixture
+def command(tmp_path):
+    graph, output = tmp_path / "edges.csv", tmp_path / "output.tsv"
+    graph.write_text("source,target,weight\n" + "".join(f"{u},{v},{w}\n" for u, v, w in EDGES))
+
+    def call(name, *options, status=0):
+        done = planaria(name, graph, "-n", 1, "--json", "-o", output, *options)
+        assert done.status == status, done.stderr
+        if status:
+            assert "Traceback" not in done.stderr and not output.exists()
+            return done.stderr
+        lines = dict(line.split("\t") for line in output.read_text().splitlines())
+        assert list(lines) == list("abcxy")
+        return done.json["result"], lines
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "oracle"),
+    [
+        ([], nx.MultiDiGraph, {"weight": None}),
+        (["--distinct", "--damping", 0.5], nx.DiGraph, {"weight": None, "alpha": 0.5}),
+        (
+            ["--undirected", "--personalize", "c"],
+            nx.Graph,
+            {"weight": None, "personalization": {"c": 1}},
+        ),
+        (
+            ["--weighted", "--personalization"],
+            nx.MultiDiGraph,
+            {"personalization": {"a": 1, "x": 3}},
+        ),
+    ],
+)
+def test_pagerank(command, tmp_path, options, kind, oracle):
+    if "--personalization" in options:
+        options = [*options, tmp_path / "jump.txt"]
+        options[-1].write_text("# id weight\na 0.5\nx,1.5\n")
+    graph = kind()
+    graph.add_weighted_edges_from(EDGES)
+    expected = nx.pagerank(graph, tol=1e-15, max_iter=1000, **oracle)
+    result, lines = command("pagerank", *options)
+    assert dict(result["top"]) == {vertex: float(score) for vertex, score in lines.items()}
+    assert dict(result["top"]) == pytest.approx(expected, abs=1e-9)
+    assert (result["vertices"], result["edges"]) == (5, graph.number_of_edges())
+
+
+def test_errors_have_their_status_and_leave_no_output(command):
+    assert "did not converge" in command("pagerank", "--max-iterations", 2, status=1)
+    assert "excludes" in command("pagerank", "--iterations", 2, "--tolerance", 0.1, status=2)
+    assert "no vertex 'q'" in command("bfs", "--source", "q", status=2)
+
+
+@pytest.mark.parametrize(
+    ("words", "result", "values"),
+    [
+        (["components"], {"components": 2, "largest": 3}, "aaaxx"),
+        (["clustering"], {"average": 0.6}, [1.0, 1.0, 1.0, 0.0, 0.0]),
+        (["clustering", "--directed"], {"average": 0.4}, [0.5, 0.5, 1.0, 0.0, 0.0]),
+        (
+            ["bfs", "--source", "a", "--undirected"],
+            {"reached": 3, "farthest": 1},
+            [0, 1, 1, 2**63 - 1, 2**63 - 1],
+        ),
+        (
+            ["shortest-paths", "--source", "c"],
+            {"reached": 3, "farthest": 4},
+            [3.0, 4.0, 0.0, math.inf, math.inf],
+        ),
+        (
+            ["communities", "--iterations", 1, "--weighted"],
+            {"communities": 4, "largest": 2, "iterations": 1, "converged": False},
+            "bcbyx",
+        ),
+    ],
+)
+def test_other_commands(command, words, result, values):
+    found, lines = command(*words)
+    assert found == {"vertices": 5, **result}
+    assert list(lines.values()) == [str(value) for value in values]
+
+
+@pytest.mark.parametrize(("kind", "count"), [("triangles", 20), ("4-cycles", 45), ("5-cycles", 72)])
+def test_count(tmp_path, kind, count):
+    nx.write_edgelist(nx.complete_graph(6, nx.DiGraph), tmp_path / "clique.txt", data=False)
+    done = planaria("count", kind, tmp_path / "clique.txt", "-n", 1, "--json")
+    assert done.json["result"] == {"count": count}
+
+
+def test_value_files(tmp_path):
+    (tmp_path / "graph.txt").write_text("1 2\n2 -3\n")
+
+    def read(content):
+        (tmp_path / "values").write_bytes(content)
+        return run(
+            lambda ctx: read_values(
+                read_graph(ctx, tmp_path / "graph.txt"), tmp_path / "values"
+            ).to_dict(),
+            ranks=2,
+        ).value
+
+    assert read(b'\xef\xbb\xbf"1" ; 2e1\r\n\r\n% note\r\n-3\t.5') == {-3: 0.5, 1: 20, 2: 0}
+    for line in (b"2", b"2 x", b"id 3", b"2 3 4", b"2;0,5"):
+        with pytest.raises(InputError, match="values, line 2: expected a vertex id and a number"):
+            read(b"1 1\n" + line)
+    with pytest.raises(InputError, match="no vertex 7"):
+        read(b"7 1")
+
+
+def test_the_hits_example_agrees_with_networkx_after_a_kill(tmp_path):
+    graph = nx.gnm_random_graph(40, 300, seed=1, directed=True)
+    nx.write_edgelist(graph, tmp_path / "graph.txt", data=False)
+    script = ROOT / "examples" / "hits.py", tmp_path / "graph.txt", tmp_path / "out"
+    done = planaria("run", "-n", 2, "--kill", "0@60", "--json", *script)
+    assert done.json["failures"] == [{"rank": 0, "exchange": 60, "recovered_by": "log"}]
+    hubs, authorities = nx.hits(graph, tol=1e-12)
+    lines = [line.split() for line in (tmp_path / "out").read_text().splitlines()]
+    assert {int(v): float(x) for v, x in lines} == pytest.approx(authorities, abs=1e-9)
+    best = ast.literal_eval(done.stdout.splitlines()[0].removeprefix("best hubs: "))
+    assert [vertex for vertex, _ in best] == sorted(hubs, key=hubs.get, reverse=True)[:3]
