@@ -82,6 +82,13 @@ class Attempt:
         """The rank whose account stands for the job: the lowest of those that got furthest."""
         return max(self.ranks, key=lambda rank: (rank.ending is not None, rank.exchanges))
 
+    def failure(self, number: int, way: str | None) -> dict[str, Any]:
+        """A death that no rank has accounted for, in the form of --json."""
+        rank = self.ranks[number]
+        # Only a kill announces its exchange. Otherwise this is the last one that was heard of.
+        known = [rank] if rank.cause == "injected" else self.ranks
+        return {"rank": number, "exchange": max(r.exchanges for r in known), "recovered_by": way}
+
     def hear(self, number: int, event: Event, now: float) -> None:
         """Take note of a rank's event."""
         rank = self.ranks[number]

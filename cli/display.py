@@ -72,6 +72,9 @@ class Display:
         parts = (f"{minutes}:{seconds:02}", self.ranks, count, self.stage)
         task.fields["status"] = "  ".join(filter(None, parts))
         with contextlib.suppress(OSError):
+            # Short of the edge, or the terminal's echo of Ctrl-C wraps and strands the line.
+            columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            progress.console.width = max(20, columns - 4)
             if self._shown:
                 progress.refresh()
             else:

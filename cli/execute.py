@@ -36,7 +36,7 @@ def execute(task: Task, options: Options) -> int:
 def present(outcome: Outcome, task: Task, options: Options, display: Display) -> None:
     """Show a job's error or result."""
     if outcome.ending.message:
-        display.line(2, outcome.ending.message)
+        display.line(2, options.in_own_words(outcome.ending.message))
     if options.json:
         display.line(1, json.dumps(outcome.summary))
     elif outcome.ending.value and not task.users_code:

@@ -103,6 +103,13 @@ class Options:
             found[f"PLANARIA_{name.upper()}"] = "1" if value is True else str(value)
         return found
 
+    def in_own_words(self, message: str) -> str:
+        """`message` with the variables that stand for options spelled as the user gave them."""
+        for variable in self.settings():
+            name = flag(variable.removeprefix("PLANARIA_").lower())
+            message = message.replace(f"{variable} cannot be", f"{name} cannot be")
+        return message
+
     def kills(self, ranks: int | None = None) -> list[Kill]:
         """The kills asked for by option or, if there are none, by PLANARIA_KILL."""
         try:

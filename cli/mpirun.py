@@ -90,8 +90,13 @@ class Mpirun:
         self._post({"kind": "mpirun", "status": self._process.wait()})
 
     def _pump(self, pipe: IO[bytes], descriptor: int) -> None:
-        noise = NoiseFilter()
+        noise, blanks = NoiseFilter(), b""
         with pipe:
             for line in iter(lambda: pipe.readline(1 << 16), b""):
+                if line == b"\n":  # belongs to what follows: MPICH starts its banner with one
+                    blanks += line
+                    continue
                 kind = "noise" if noise.is_noise(line) else "output"
-                self._post({"kind": kind, "descriptor": descriptor, "data": line})
+                self._post({"kind": kind, "descriptor": descriptor, "data": blanks + line})
+                blanks = b""
+        self._post({"kind": "output", "descriptor": descriptor, "data": blanks})

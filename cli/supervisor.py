@@ -135,9 +135,7 @@ class Supervisor:
             self._restarts += 1
             self._failures += attempt.recoveries.values()
             self._failures += (
-                {"rank": n, "exchange": attempt.ranks[n].exchanges, "recovered_by": "relaunch"}
-                for n in verdict.dead
-                if n not in attempt.recoveries
+                attempt.failure(n, "relaunch") for n in verdict.dead if n not in attempt.recoveries
             )
             log.write("relaunch", reason=verdict.reason, dead=list(verdict.dead))
             where = f" on {', '.join(self._hosts)}" if self._hosts != hosts else ""
@@ -198,7 +196,7 @@ class Supervisor:
                 display.line(2, f"planaria: {never_fired(kill, speaker.exchanges)}")
         else:
             failures += (
-                {"rank": n, "exchange": attempt.ranks[n].exchanges, "recovered_by": None}
+                attempt.failure(n, None)
                 for n in attempt.dead
                 if n not in noticed and n not in attempt.recoveries
             )

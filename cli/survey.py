@@ -27,7 +27,8 @@ def survey(
     Each has an mpirun of its own, which reaches it as a relaunch would, and which no other host can
     bring down. `final` lists paths to remove together with the job's whole folder.
     """
-    names, answers = list(hosts), {}
+    names = list(hosts)
+    answers: dict[str, str] = {}
     extra = [] if final is None else ["--all", *final]
     program = python_command("sweep", contact.folder, *extra)
     for start in range(0, len(names), _AT_ONCE):
