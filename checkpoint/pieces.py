@@ -8,6 +8,8 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
+from ..comm.wire import allocate
+
 Frame = NDArray[np.uint8]
 
 _LARGE = 4 << 20  # NumPy asks for large pages from this size on
@@ -61,13 +63,15 @@ class Bundle(NamedTuple):
     def pack(cls, pieces: list[Piece], private: bool) -> "Bundle":
         """With `private`, large frames are copied too, so that the pieces' memory may change."""
         small = [frame for piece in pieces for frame in piece.frames if len(frame) < _LARGE]
-        packed = np.concatenate([np.empty(0, np.uint8), *small])
+        packed = allocate(sum(map(len, small)))
         entries, end = [], 0
         for span, frames, checksum in pieces:
             places: list[Frame | slice] = []
             for frame in frames:
                 if len(frame) < _LARGE:
-                    places.append(slice(end, end := end + len(frame)))
+                    start, end = end, end + len(frame)
+                    packed[start:end] = frame
+                    places.append(slice(start, end))
                 else:
                     places.append(frame.copy() if private else frame)
             entries.append((span, places, checksum))

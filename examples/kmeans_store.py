@@ -25,7 +25,7 @@ def read_blocks(ids: list[range], clusters: int) -> np.ndarray:
     blocks = np.empty((len(numbers), BLOCK_POINTS, DIMENSIONS))
     for points, number in zip(blocks, numbers, strict=True):
         random = np.random.default_rng([1, number])
-        points[:] = random.normal(truth[random.integers(clusters, size=BLOCK_POINTS)])
+        points[:] = random.normal(truth[np.arange(BLOCK_POINTS) % clusters], scale=4)
     # Multiples of 1/1024 add up without rounding, so the result is the same whoever adds them.
     return np.round(blocks * 1024) / 1024
 

@@ -14,7 +14,7 @@ from planaria.checkpoint import expected_failures_until_loss, loss_probability, 
 from planaria.checkpoint.permutation import permute
 from planaria.checkpoint.placement import Placement, group_count
 
-quick = settings(max_examples=150, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=150)
 
 
 def holder_sets(ranks, replicas):

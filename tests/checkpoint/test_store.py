@@ -81,7 +81,7 @@ def scenarios(draw):
     }
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=200)
 @given(scenarios())
 def test_load_gives_what_was_submitted_or_names_exactly_what_is_gone(scenario):
     owners, width, dead = scenario["owners"], scenario["width"], scenario["dead"]
