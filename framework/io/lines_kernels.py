@@ -80,7 +80,8 @@ def _put_digits(at: int, width: int, value: np.uint64) -> int:
 def _put_float(at: int, bits: np.uint64) -> int:
     magnitude = bits & ~_SIGN
     _store(at, _MINUS)
-    at += bits != magnitude and magnitude <= _INFINITY
+    if bits != magnitude and magnitude <= _INFINITY:
+        at += 1
     if magnitude == _U(0) or magnitude >= _INFINITY:
         _store(at, _ZERO if magnitude == _U(0) else _INF if magnitude == _INFINITY else _NAN)
         return at + 3

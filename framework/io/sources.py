@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -124,6 +124,7 @@ class FileSources(Session):
         """
         from . import binary, records
 
+        read: Callable[[int], Iterator[Any]]
         if dtype is None:
             survey = partial(binary.find_frames, path_list(paths))
             frames = self.once(survey, name="read_binary", verify=True)

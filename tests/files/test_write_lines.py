@@ -1,17 +1,20 @@
 import bz2
 import errno
 import gzip
+import itertools
 import lzma
 import os
 import shutil
+import sys
 
 import numpy as np
 import pytest
 
-from planaria.framework import Columns, DiskFull, InputError
+from planaria.framework import Columns, DiskFull, InputError, Suspended
+from planaria.framework.engine.durable.durability import Durability
 from planaria.framework.io import staging
 from planaria.framework.io.lines import COMPILE_FROM, format_batch
-from support import run, sweep
+from support import execute, run, sweep
 
 
 def formatted(batch, separator="\t"):
@@ -139,6 +142,42 @@ def test_a_full_disk_while_writing_and_while_joining(tmp_path, monkeypatch, fail
     with pytest.raises(DiskFull, match=r"out: cannot be written: No space left.*Free some"):
         run(lambda ctx: ctx.generate(40).write_lines(tmp_path / "out"))
     assert not os.listdir(tmp_path)
+
+
+def test_every_writer_when_the_system_really_refuses(tmp_path):
+    script = """
+import resource, numpy, planaria
+with planaria.Context() as ctx:
+    numbers = ctx.from_numpy(numpy.random.default_rng(1).random(100_000)).map(float)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+    for write in (numbers.write_lines, numbers.write_binary, numbers.write_parquet):
+        try:
+            write("out")
+        except planaria.framework.DiskFull as error:
+            print(error)
+"""
+    done = execute([sys.executable, "-c", script], cwd=tmp_path)
+    assert (done.stdout.count("out: cannot be written: File too large"), done.stderr) == (3, "")
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("step", range(1, 6))
+def test_a_job_that_is_stopped_at_any_step_of_writing_resumes(tmp_path, monkeypatch, step):
+    (folder := tmp_path / "output").mkdir()
+    options = {"blocks": 4, "checkpoint_dir": tmp_path / "checkpoints"}
+
+    def job(ctx):
+        return ctx.generate(20).write_lines(folder / "out")
+
+    with monkeypatch.context() as patch, pytest.raises(Suspended):
+        steps = itertools.count(1)
+        patch.setattr(Durability, "due", lambda _: True)
+        patch.setattr(Durability, "_stopping", lambda _: next(steps) == step)
+        run(job, 1, **options)
+    assert os.listdir(folder) in ([], ["out"])
+    assert run(job, 2, resume=True, **options).value == 20
+    assert os.listdir(folder) == ["out"]
+    assert (folder / "out").read_text().split() == list(map(str, range(20)))
 
 
 @pytest.mark.parametrize("losses", [1, 100])
