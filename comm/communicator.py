@@ -118,11 +118,16 @@ class Communicator:
             # A send that its receiver never heard of would not finish.
             self._conclude()
         arrived = self._transfer(sends, sources)
-        vote = self._end(vote)
         received = {rank: decode(frames) for rank, frames in arrived.items() if frames}
         if self.rank in outgoing:
             received[self.rank] = outgoing[self.rank]
-        return dict(sorted(received.items())), vote
+        received = dict(sorted(received.items()))
+        try:
+            return received, self._end(vote)
+        except RankFailure as failure:
+            if self._agree(set(sources).difference(arrived).isdisjoint(self.members)):
+                failure.received = received
+            raise
 
     def allreduce(
         self,

@@ -1,6 +1,7 @@
 """What a collective call can raise."""
 
 from collections.abc import Iterable
+from typing import Any
 
 
 class RankFailure(Exception):
@@ -8,6 +9,8 @@ class RankFailure(Exception):
 
     def __init__(self, dead: Iterable[int]) -> None:
         self.dead = tuple(dead)
+        self.received: dict[int, Any] | None = None
+        """From an exchange in which all messages between survivors did arrive: this rank's."""
         super().__init__(self.dead)
 
     def __str__(self) -> str:

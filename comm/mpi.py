@@ -16,6 +16,8 @@ from .wire import Frames, allocate
 mpi4py.rc.finalize = False
 mpi4py.rc.thread_level = "funneled"
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+# News of a death is looked at once per tick, which is 10 ms by default.
+os.environ.setdefault("OMPI_MCA_mpi_event_tick_rate", "1000")
 
 from mpi4py import MPI  # noqa: E402 (it reads the settings above)
 

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+from ...comm import RankFailure
 from .faults import CAUGHT, Fault, first_fault
 from .frozen import Frozen
 from .shelf import Stored
@@ -13,14 +14,22 @@ if TYPE_CHECKING:
 
 _FINISHED, _HEALTHY, _NO_PAUSE = 1, 2, 4
 
+Parcel = tuple[Stored, list[Hashable]]
+Load = list[tuple[Frozen, list[Hashable]]]
+
 
 class Delivery:
-    """Messages on their way, each under an address that tells its receiver where it belongs."""
+    """Messages on their way, each under an address that tells its receiver where it belongs.
+
+    After a failure the same delivery can be filled and sent again. What has already arrived at a
+    survivor then stays there and does not travel twice.
+    """
 
     def __init__(self) -> None:
-        self._parcels: defaultdict[int, dict[int, tuple[Stored, list[Hashable]]]] = defaultdict(
-            dict
-        )
+        self._parcels: defaultdict[int, dict[int, Parcel]] = defaultdict(dict)
+        self._arrived: defaultdict[int, dict[Any, Stored]] = defaultdict(dict)
+        self._delivered: defaultdict[int, set[Hashable]] = defaultdict(set)
+        self._fault: Fault | None = None
 
     def add(self, rank: int, address: Hashable, stored: Stored) -> int:
         """Queue a message and return the bytes added: one sent to a rank twice travels once."""
@@ -29,50 +38,67 @@ class Delivery:
         return stored.nbytes if len(parcel[1]) == 1 else 0
 
     def send(self, engine: "Engine", fault: Fault | None = None) -> dict[Any, Stored]:
-        """Exchange everything queued, and return what arrived by address.
+        """Exchange everything queued, and return all that has arrived, by address.
 
         If any rank has a ``fault``, all raise it instead.
         """
         comm, limit = engine.comm, engine.round_bytes
-        own = self._parcels.pop(comm.rank, {})
-        arrived = {address: stored for stored, addresses in own.values() for address in addresses}
-        queues = {rank: deque(parcels.values()) for rank, parcels in self._parcels.items()}
+        self._fault = fault or self._fault
+        queues = self._take_queues(comm.rank)
         share = None if limit is None else limit // max(len(comm.members) - 1, 1)
         while True:
             outgoing = {}
             try:
-                if fault is None:
-                    outgoing = {
-                        rank: _load(queue, share) for rank, queue in queues.items() if queue
-                    }
+                if self._fault is None:
+                    outgoing = {rank: _load(q, share) for rank, q in queues.items() if q}
             except CAUGHT as error:
-                fault = engine.fault(error, 0, "sending")
+                self._fault = engine.fault(error, 0, "sending")
             # Shelving what arrives can fill a disk, so under a limit an empty round comes last.
-            finished = limit is None or not outgoing
-            vote = (
-                _FINISHED * finished | _HEALTHY * (not fault) | _NO_PAUSE * (not engine.pause_due())
-            )
-            incoming, vote = comm.exchange_and_vote(outgoing, vote)
+            vote = _FINISHED if limit is None or not outgoing else 0
+            vote |= (0 if self._fault else _HEALTHY) | (0 if engine.pause_due() else _NO_PAUSE)
+            vote = self._round(engine, outgoing, vote)
             if not vote & _HEALTHY:
-                comm.allreduce(fault, first_fault).throw()
-            try:
-                for parcels in incoming.values():
-                    for frozen, addresses in parcels:
-                        engine.meter.received += frozen.nbytes
-                        arrived.update(dict.fromkeys(addresses, engine.shelf.keep(frozen)))
-            except CAUGHT as error:
-                fault = engine.fault(error, 0, "receiving")
+                comm.allreduce(self._fault, first_fault).throw()
             if vote & _FINISHED:
                 engine.pause |= not vote & _NO_PAUSE
-                return arrived
-            del incoming
+                # What a dead rank had sent has come again from its heir.
+                senders = self._arrived.keys() & comm.members
+                return {a: stored for r in senders for a, stored in self._arrived[r].items()}
+
+    def _take_queues(self, own_rank: int) -> dict[int, deque[Parcel]]:
+        parcels, self._parcels = self._parcels, defaultdict(dict)
+        for stored, addresses in parcels.pop(own_rank, {}).values():
+            self._arrived[own_rank].update(dict.fromkeys(addresses, stored))
+        return {
+            rank: deque(p for p in queued.values() if not self._delivered[rank].issuperset(p[1]))
+            for rank, queued in parcels.items()
+        }
+
+    def _round(self, engine: "Engine", outgoing: dict[int, Load], vote: int) -> int:
+        try:
+            incoming, vote = engine.comm.exchange_and_vote(outgoing, vote)
+        except RankFailure as failure:
+            if failure.received is not None:
+                self._note(engine, outgoing, failure.received)
+            raise
+        self._note(engine, outgoing, incoming)
+        return vote
+
+    def _note(self, engine: "Engine", sent: dict[int, Load], received: dict[int, Load]) -> None:
+        for rank, load in sent.items():
+            self._delivered[rank].update(a for _, addresses in load for a in addresses)
+        try:
+            for rank, load in received.items():
+                for frozen, addresses in load:
+                    engine.meter.received += frozen.nbytes
+                    self._arrived[rank].update(dict.fromkeys(addresses, engine.shelf.keep(frozen)))
+        except CAUGHT as error:
+            self._fault = engine.fault(error, 0, "receiving")
 
 
-def _load(
-    queue: deque[tuple[Stored, list[Hashable]]], limit: int | None
-) -> list[tuple[Frozen, list[Hashable]]]:
+def _load(queue: deque[Parcel], limit: int | None) -> Load:
     """The next messages of a queue: at least one, and no more than fit the limit."""
-    loaded: list[tuple[Frozen, list[Hashable]]] = []
+    loaded: Load = []
     size = 0
     while queue and (limit is None or not loaded or size + queue[0][0].nbytes <= limit):
         stored, addresses = queue.popleft()

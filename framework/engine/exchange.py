@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ...comm import RankFailure
 from .delivery import Delivery
 from .faults import CAUGHT
 from .frozen import Captured
@@ -42,7 +43,7 @@ class Piece:
 class Exchange(Step):
     """Block d is the list of the pieces sent to it, by source block and then in sending order."""
 
-    __slots__ = ("_unsent", "copies", "has_run", "layout", "log", "pending", "send")
+    __slots__ = ("_delivery", "_unsent", "copies", "has_run", "layout", "log", "pending", "send")
     kind = "exchange"
 
     def __init__(self, name: str, parents: Sequence[Node], send: Captured, copies: int) -> None:
@@ -57,6 +58,8 @@ class Exchange(Step):
         """The layout under which the log is in place, if there is a log."""
         self.pending: Collection[int] = ()
         self._unsent: dict[int, Segments] = {}
+        self._delivery: Delivery | None = None
+        """The run that a failure interrupted."""
 
     @property
     def settled(self) -> bool:
@@ -80,6 +83,7 @@ class Exchange(Step):
     def release(self, need: Need) -> None:
         if not need:
             self.log, self.layout, self.pending, self._unsent = {}, None, (), {}
+            self._delivery = None
 
     def run(self, engine: "Engine") -> None:
         fault = None
@@ -90,12 +94,23 @@ class Exchange(Step):
                 except CAUGHT as error:
                     fault = engine.fault(error, block, self.name)
                     break
-        delivery = Delivery()
-        segments = [
-            (s, d, pieces) for s, sent in self._unsent.items() for d, pieces in sent.items()
-        ]
-        shuffled, backed_up = self.post(delivery, engine.layout, segments)
-        self.settle(engine.layout, delivery.send(engine, fault))
+        interrupted, self._delivery = self._delivery, None
+        delivery, layout = interrupted or Delivery(), engine.layout
+        segments = [(s, d, sent[d]) for s, sent in self._unsent.items() for d in sent]
+        shuffled, backed_up = self.post(delivery, layout, segments)
+        try:
+            arrived = delivery.send(engine, fault)
+        except RankFailure:
+            self._delivery = delivery
+            raise
+        if interrupted:
+            # Some backups were meant for the layout before the failure.
+            arrived = {
+                (d, s, number): stored
+                for (d, s, number), stored in arrived.items()
+                if engine.comm.rank in layout.holders(s, d, self.copies)
+            }
+        self.settle(layout, arrived)
         engine.meter.shuffled += shuffled
         engine.meter.backed_up += backed_up
 

@@ -10,8 +10,8 @@ import numpy as np
 from ..columns import Batch, Columns, items, nbytes, take
 from ..primitives import Primitives
 
-BATCH_ITEMS = 1 << 14
-"""The most Python objects that these operators put in one batch."""
+BATCH_ITEMS = 1 << 10
+"""The most Python objects in a batch of these operators: few enough to stay in the CPU's cache."""
 
 
 class LocalOperators(Primitives):

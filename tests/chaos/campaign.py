@@ -23,7 +23,7 @@ from pathlib import Path
 
 import psutil
 
-sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[1])]
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from jobs import jobs, make_inputs
 
@@ -197,6 +197,7 @@ def page(trials):
     for transport in TRANSPORTS:
         ways = sum((trial.ways for trial in trials if trial.transport == transport), Counter())
         rows.append(f"| {transport} | {' | '.join(str(ways[way]) for way in WAYS)} |")
+    kinds = len({trial.job for trial in trials})
     table = "\n".join(rows)
     return f"""# Chaos campaign
 
@@ -207,7 +208,7 @@ process behind. `make test` runs a short slice.
 
 | Jobs | Kinds of job | Kills delivered | Wrong results | Hangs | Other failed jobs |
 |---|---|---|---|---|---|
-| {len(trials)} | {len({trial.job for trial in trials})} | {kills.total()} | {wrong} | {hangs} | {problems.total()} |
+| {len(trials)} | {kinds} | {kills.total()} | {wrong} | {hangs} | {problems.total()} |
 
 {kills["start-up"]} kills fell in start-up, {kills["work"]} in the work and {kills["shutdown"]} \
 in shutdown; {sum(trial.bursts for trial in trials)} came in bursts of two or three.

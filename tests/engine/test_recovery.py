@@ -136,6 +136,16 @@ def test_survivors_keep_their_work_when_a_shuffle_fails(calls):
     assert [calls["before", b] for b in range(8)] == [1, 1, 1, 1, 2, 2, 1, 1]
 
 
+def test_what_survivors_delivered_in_a_failed_shuffle_does_not_travel_again():
+    def job(ctx):
+        inbox = ctx.shards(int).exchange(lambda i: {d: np.full(10_000, i) for d in range(8)})
+        assert inbox.reduce(len, operator.add) == 64
+        return ctx._comm.allreduce(ctx._comm.bytes_sent) / 80_000
+
+    # Seven survivors send eight messages each; then only those from and to the lost block follow.
+    assert 56 < run(job, 8, [Kill(3, 2)], blocks=8).value < 56 + 20
+
+
 def test_a_dia_with_two_branches_stays_recoverable_for_the_later_one(calls):
     def job(ctx):
         source = ctx.generate(100, lambda i: (i, i)).map_blocks(counted("source"))
