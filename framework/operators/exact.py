@@ -41,7 +41,7 @@ def add_exactly(left: Any, right: Any) -> Any:
     """``left + right``, where NumPy's integers do not wrap around."""
     if isinstance(left, ColumnSums) and isinstance(right, ColumnSums):
         return ColumnSums(map(add_exactly, left, right))
-    left, right = _unboxed(left), _unboxed(right)
+    left, right = unboxed(left), unboxed(right)
     if all(isinstance(v, np.ndarray) and v.dtype.kind in "biu" for v in (left, right)):
         if magnitude(left) + magnitude(right) < 2**63:
             return left.astype(np.int64) + right.astype(np.int64)
@@ -49,7 +49,8 @@ def add_exactly(left: Any, right: Any) -> Any:
     return left + right
 
 
-def _unboxed(value: Any) -> Any:
+def unboxed(value: Any) -> Any:
+    """One of NumPy's integers as Python's; anything else as it is."""
     return value.item() if isinstance(value, np.generic) and value.dtype.kind in "biu" else value
 
 

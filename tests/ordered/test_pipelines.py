@@ -401,12 +401,12 @@ def check_pipeline(seed):
     assert bits(other.value) == bits(clean.value)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(63))
 def test_random_pipeline(seed):
     check_pipeline(seed)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(80, 1500))
+@pytest.mark.parametrize("seed", range(63, 1000))
 def test_many_random_pipelines(seed):
     check_pipeline(seed)

@@ -131,9 +131,10 @@ def test_an_empty_table_keeps_its_columns(ctx):
 
 @pytest.mark.parametrize("columnar", [False, True])
 def test_five_times_the_memory_with_a_kill(columnar, tmp_path, monkeypatch):
-    memory, ranks = (1 << 19 if columnar else 1 << 17), 2
+    memory, ranks = 1 << 17, 2
     size = 5 * memory * ranks // (16 if columnar else 100)
     keys = np.random.default_rng(4).integers(size // 50, size=size)
+    monkeypatch.setattr(runs, "FAN_IN", 4)
     spooled = []
     spool = runs._spooled
     monkeypatch.setattr(runs, "_spooled", lambda batches: spooled.append(1) or spool(batches))
@@ -148,7 +149,7 @@ def test_five_times_the_memory_with_a_kill(columnar, tmp_path, monkeypatch):
     marks = []
     options = {"blocks": 3, "memory": memory, "spill_dir": tmp_path}
     clean = run(job, ranks, **options)
-    assert len(spooled) > 3 * runs.FAN_IN, "the blocks were not merged in several passes"
+    assert len(spooled) > 3 * runs.FAN_IN**2, "the blocks were not merged in several passes"
     killed = run(job, ranks, [Kill(0, marks[0])], **options)
     assert killed.ways == ["log"]
     for outcome in (clean, killed):

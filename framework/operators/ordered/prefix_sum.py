@@ -11,7 +11,7 @@ import numpy as np
 
 from ...columns import Batch, Columns, Row, items
 from ...primitives import Primitives
-from ..exact import add_exactly, exact_sum, magnitude
+from ..exact import add_exactly, exact_sum, magnitude, unboxed
 from .arguments import NOT_GIVEN, require_function
 from .order import column_names, field, names_of
 
@@ -121,6 +121,9 @@ class _Scan:
     def pair(self, left: Any, right: Any) -> Any:
         if self.ufunc is np.add:
             return add_exactly(left, right)
+        if self.ufunc is not None and self.ufunc is not self.fn:
+            # NumPy would refuse an initial value that the array's own type cannot hold.
+            left, right = unboxed(left), unboxed(right)
         if self.ufunc is not None and any(
             isinstance(v, np.generic | np.ndarray) for v in (left, right)
         ):
