@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import io
 import os
+import re
 import signal
 import socket
 import sys
@@ -66,11 +67,20 @@ def _join(link: Link, briefing: Briefing) -> None:
             "does not belong to this mpirun; name the right one with --mpi-library."
         )
     connect(comm)
+    for path in _mpich_segments():
+        link.send({"kind": "temporary", "path": path})
     link.send({"kind": "ready", "in_place": comm.survives_failures})
     comm.on_kill = lambda kill: link.send(
         {"kind": "kill", "spec": str(kill), "exchange": comm.exchanges}
     )
     comm.arm(briefing.kills)
+
+
+def _mpich_segments() -> set[str]:
+    """MPICH's shared memory, which cannot be moved into the job's folder and outlives a kill."""
+    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+        return set(re.findall(r" (/dev/shm/mpich_\w+)$", maps.read(), re.MULTILINE))
+    return set()
 
 
 def _report(link: Link, ending: Ending, pid: int) -> None:
