@@ -48,24 +48,28 @@ class _Table:
 
     def __init__(self, words: int, least_letters: int = 0) -> None:
         self.slots = np.zeros(1 << (_SLOTS_PER_WORD * words - 1).bit_length(), np.uint32)
-        self.entries = np.zeros((words, 4), np.uint64)
+        # An entry that straddles two cache lines would cost two misses.
+        room = np.zeros(4 * (words + 2), np.uint64)
+        skip = -room.ctypes.data % 32 // 8
+        self.entries = room[skip : skip + 4 * (words + 1)].reshape(-1, 4)
         self.letters = np.empty(max(_LETTERS_PER_WORD * words, least_letters) + 8, np.uint8)
-        self.used = np.zeros(2, np.uint64)
+        self.offsets = np.zeros(words + 1, np.uint64)
+        self.used = 0
 
     def add(self, padded: np.ndarray, position: int, end: int) -> int:
         """Count words from ``position`` on, and return where the first uncounted one starts."""
         from .wordcount_kernels import count_words
 
-        return count_words(padded, position, end, self.slots, self.entries, self.letters, self.used)
+        arrays = self.slots, self.entries, self.letters, self.offsets
+        position, self.used = count_words(padded, position, end, *arrays, self.used)
+        return position
 
     def to_columns(self) -> Columns:
         """The words and their counts."""
-        from .wordcount_kernels import COUNT, START
+        from .wordcount_kernels import COUNT
 
-        words, letters = self.used.tolist()
-        entries = self.entries[:words].view(np.int64)
-        text = Text(self.letters[:letters].copy(), np.append(entries[:, START], letters))
-        return Columns(word=text, count=entries[:, COUNT].copy())
+        words = Text(self.letters, self.offsets[: self.used + 1].astype(np.int64))
+        return Columns(word=words, count=self.entries[1 : self.used + 1, COUNT].astype(np.int64))
 
 
 def _count_block(most_words: int, index: int, batches: Iterable[Any]) -> Iterator[Columns]:
@@ -75,7 +79,7 @@ def _count_block(most_words: int, index: int, batches: Iterable[Any]) -> Iterato
         for chunk in batch:
             position, end = 0, len(chunk.data)
             while (position := table.add(chunk.padded, position, end)) < end:
-                too_long = not table.used[0]
+                too_long = not table.used
                 yield table.to_columns()
                 words = min(4 * words, most_words)
                 table = _Table(words, end - position if too_long else 0)

@@ -4,8 +4,11 @@ import numpy as np
 
 from ..framework.jit import inline, kernel
 
-# The fields of an entry. HEAD is the word's first eight bytes, which settle most comparisons.
-HEAD, LENGTH, COUNT, START = range(4)
+# The fields of an entry. FIRST and SECOND hold 16 bytes of the word, which is all of most words.
+FIRST, SECOND, LENGTH, COUNT = range(4)
+# A word that waits to be counted has the first three fields and these.
+_START, _SLOT, _FETCHED = range(3, 6)
+_WAITING = 256
 
 # Numba turns a mix of signed and unsigned integers into floats, and tests signed indices for
 # wrap-around, so everything here is unsigned.
@@ -25,9 +28,11 @@ def _load(data: np.ndarray, at: np.uint64) -> np.uint64:
 
 
 @inline
-def _load_up_to(data: np.ndarray, at: np.uint64, count: np.uint64) -> np.uint64:
-    """The next ``count`` bytes, at least one and cut to eight, padded with zeros."""
-    return _load(data, at) & (~_U(0) >> (_U(64) - _U(8) * min(count, _U(8))))
+def _part(data: np.ndarray, start: np.uint64, length: np.uint64, skip: np.uint64) -> np.uint64:
+    """Eight bytes of a word from ``skip`` on, with zeros past its end."""
+    # Two shifts, because one of 64 bits is undefined.
+    half = _U(4) * min(max(length, skip) - skip, _U(8))
+    return _load(data, start + skip) & ~(~_U(0) << half << half)
 
 
 @inline
@@ -69,29 +74,46 @@ def _space_width(data: np.ndarray, at: np.uint64) -> np.uint64:
 
 
 @inline
-def _hash(data: np.ndarray, start: np.uint64, length: np.uint64, head: np.uint64) -> np.uint64:
-    state = head * _MULTIPLIER
-    done = _U(8)
-    while done < length:
-        state = (
-            state ^ state >> _U(32) ^ _load_up_to(data, start + done, length - done)
-        ) * _MULTIPLIER
-        done += _U(8)
-    return ((state ^ state >> _U(32)) + length) * _MULTIPLIER >> _U(32)
+def _stir(state: np.uint64, word: np.uint64) -> np.uint64:
+    return (state ^ state >> _U(32) ^ word) * _MULTIPLIER
+
+
+@kernel
+def _tokenise(
+    data: np.ndarray, at: np.uint64, end: np.uint64, mask: np.uint64, waiting: np.ndarray
+) -> tuple[np.uint64, np.uint64]:
+    """Fill ``waiting`` with the next words. Returns their number and the position after them."""
+    count = _U(0)
+    while at < end and count < _U(_WAITING):
+        start = at
+        while True:
+            at = _next_suspect(data, at)
+            width = _space_width(data, at)
+            if width:
+                break
+            at += _U(1)
+        length = at - start
+        at += width
+        first, second = _part(data, start, length, _U(0)), _part(data, start, length, _U(8))
+        state, skip = _stir(first * _MULTIPLIER, second), _U(16)
+        while skip < length:
+            state, skip = _stir(state, _part(data, start, length, skip)), skip + _U(8)
+        waiting[count, FIRST], waiting[count, SECOND] = first, second
+        waiting[count, LENGTH], waiting[count, _START] = length, start
+        waiting[count, _SLOT] = _stir(state, length) >> _U(32) & mask
+        count += _U(length != _U(0))
+    return count, at
 
 
 @inline
-def _same_tail(
+def _same_rest(
     data: np.ndarray, start: np.uint64, letters: np.ndarray, stored: np.uint64, length: np.uint64
 ) -> bool:
-    done, difference = _U(8), _U(0)
-    while done < length:
-        left = length - done
-        difference |= _load_up_to(data, start + done, left) ^ _load_up_to(
-            letters, stored + done, left
-        )
-        done += _U(8)
-    return bool(difference == 0)
+    skip, difference = _U(16), _U(0)
+    while skip < length:
+        difference |= _part(data, start, length, skip) ^ _part(letters, stored, length, skip)
+        skip += _U(8)
+    return bool(difference == _U(0))
 
 
 @kernel
@@ -102,49 +124,48 @@ def count_words(
     slots: np.ndarray,
     entries: np.ndarray,
     letters: np.ndarray,
-    used: np.ndarray,
-) -> int:
-    """Count the words of ``data[position:end]``, and return how far the table's room lasted.
+    offsets: np.ndarray,
+    used: int,
+) -> tuple[int, int]:
+    """Count the words of ``data[position:end]`` for as long as the table has room.
 
-    The text must end in a newline and be followed by eight readable bytes. ``slots`` is a hash
-    table, a power of two long, of entry numbers from 1. ``letters`` holds the words end to end,
-    and ``used`` the number of entries and of letters.
+    The text must end in a newline and be followed by 16 readable bytes. ``slots`` is a hash table,
+    a power of two long, of the numbers 1 to ``used`` of the entries. The word of entry ``e`` is
+    ``letters[offsets[e - 1]:offsets[e]]``. Returns the position reached and the new ``used``.
     """
-    mask = _U(len(slots) - 1)
-    at = _U(position)
+    mask, at = _U(len(slots) - 1), _U(position)
+    waiting = np.empty((_WAITING, 6), np.uint64)
     while at < _U(end):
-        start = at
-        while True:
-            at = _next_suspect(data, at)
-            width = _space_width(data, at)
-            if width:
-                break
-            at += _U(1)
-        length = at - start
-        at += width
-        if length == 0:
-            continue
+        count, at = _tokenise(data, at, _U(end), mask, waiting)
+        # A large vocabulary misses the cache twice per word. These loads do not depend on each
+        # other, so their misses overlap, and the loop below finds its data at hand.
+        for word in range(count):
+            waiting[word, _FETCHED] = slots[waiting[word, _SLOT]]
+        for word in range(count):
+            waiting[word, _FETCHED] = entries[waiting[word, _FETCHED], FIRST]
 
-        head = _load_up_to(data, start, length)
-        slot = _hash(data, start, length, head) & mask
-        while slots[slot]:
-            entry = _U(slots[slot]) - _U(1)
-            if (
-                entries[entry, HEAD] == head
-                and entries[entry, LENGTH] == length
-                and _same_tail(data, start, letters, entries[entry, START], length)
-            ):
-                break
-            slot = (slot + _U(1)) & mask
-        else:
-            entry, stored = used[0], used[1]
-            if entry == _U(len(entries)) or stored + length + _U(8) > _U(len(letters)):
-                return np.int64(start)  # type: ignore[return-value]
-            for offset in range(length):
-                letters[stored + _U(offset)] = data[start + _U(offset)]
-            entries[entry, HEAD], entries[entry, LENGTH] = head, length
-            entries[entry, START] = stored
-            used[0], used[1] = entry + _U(1), stored + length
-            slots[slot] = used[0]
-        entries[entry, COUNT] += _U(1)
-    return end
+        for word in range(count):
+            first, second = waiting[word, FIRST], waiting[word, SECOND]
+            length, start, slot = waiting[word, LENGTH], waiting[word, _START], waiting[word, _SLOT]
+            entry = _U(slots[slot])
+            while entry:
+                differ = entries[entry, FIRST] ^ first | entries[entry, SECOND] ^ second
+                if not differ | entries[entry, LENGTH] ^ length and (
+                    length <= _U(16)
+                    or _same_rest(data, start, letters, offsets[entry - _U(1)], length)
+                ):
+                    break
+                slot = (slot + _U(1)) & mask
+                entry = _U(slots[slot])
+            if not entry:
+                stored = offsets[used]
+                if used + 1 == len(entries) or stored + length + _U(8) > _U(len(letters)):
+                    return np.int64(start), used  # type: ignore[return-value]
+                for offset in range(length):
+                    letters[stored + _U(offset)] = data[start + _U(offset)]
+                used += 1
+                entry, slots[slot], offsets[used] = _U(used), used, stored + length
+                entries[entry, FIRST], entries[entry, SECOND] = first, second
+                entries[entry, LENGTH] = length
+            entries[entry, COUNT] += _U(1)
+    return end, used

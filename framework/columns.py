@@ -179,7 +179,7 @@ def as_column(values: Any) -> Column:
         return values
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"A column must be an array or a sequence, not {values!r}.")
-    if hasattr(values, "iloc") and values.ndim == 1:
+    if hasattr(values, "iloc") and np.ndim(values) == 1:  # type: ignore[arg-type]
         return _from_series(values)
     if hasattr(values, "__array__"):
         array = np.asarray(values)

@@ -10,8 +10,9 @@ import numpy as np
 
 # Lone surrogates, as in file names, must survive a round trip.
 _ERRORS = "surrogatepass"
-# Gathering with NumPy needs 16 bytes of index for each byte moved, so it goes in steps.
-_GATHER_BYTES = 1 << 16
+_GATHER_ROWS = 1 << 15
+# From this length on, copying a string costs more than a turn of a Python loop.
+_LONG = 255
 
 
 class Text:
@@ -171,16 +172,24 @@ def offsets_of(lengths: np.ndarray) -> np.ndarray:
 
 def gather_text(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Text:
     """Copy byte ranges of ``data`` into a new column."""
-    offsets = offsets_of(lengths)
+    data, offsets = np.ascontiguousarray(data), offsets_of(lengths)
     gathered = np.empty(offsets[-1], np.uint8)
-    shifts = starts - offsets[:-1]
-    cuts = np.searchsorted(offsets, np.arange(0, len(gathered), _GATHER_BYTES))
-    for first, last in pairwise([*cuts.tolist(), len(lengths)]):
-        low, high = offsets[first], offsets[last]
-        if last == first + 1:
-            gathered[low:high] = data[starts[first] : starts[first] + high - low]
-        else:
-            sources = np.repeat(shifts[first:last], lengths[first:last])
-            sources += np.arange(low, high)
-            gathered[low:high] = data.take(sources)
+    for first in range(0, len(lengths), _GATHER_ROWS):
+        # All strings of one length move at once, as items of that size.
+        classes = np.minimum(lengths[first : first + _GATHER_ROWS], _LONG).astype(np.uint8)
+        order, counts = first + np.argsort(classes, kind="stable"), np.bincount(classes)
+        sources, targets, bounds = starts.take(order), offsets.take(order), offsets_of(counts)
+        for length in np.flatnonzero(counts).tolist():
+            rows = slice(bounds[length], bounds[length + 1])
+            if length == _LONG:
+                for row in order[rows].tolist():
+                    source = data[starts[row] : starts[row] + lengths[row]]
+                    gathered[offsets[row] : offsets[row + 1]] = source
+            elif length:
+                windows(gathered, length)[targets[rows]] = windows(data, length)[sources[rows]]
     return Text(gathered, offsets)
+
+
+def windows(data: np.ndarray, width: int) -> np.ndarray:
+    """A view whose item ``i`` is the ``width`` bytes from ``i`` on."""
+    return np.ndarray(len(data) - width + 1, f"V{width}", data, strides=(1,))

@@ -29,8 +29,8 @@ def test_text_behaves_as_a_list_of_strings(values, data):
 
 
 def test_text_is_gathered_in_steps(monkeypatch):
-    monkeypatch.setattr(text, "_GATHER_BYTES", 5)
-    values = ["", "a", "b" * 40, "", "cde", "é" * 9, ""]
+    monkeypatch.setattr(text, "_GATHER_ROWS", 50)
+    values = ["", "a", "b" * 400, "c" * 255, "d" * 254, "", "cde", "é" * 9, ""]
     picks = np.random.default_rng(0).integers(0, len(values), 200)
     assert Text.from_strings(values).take(picks).tolist() == [values[i] for i in picks]
 

@@ -96,7 +96,7 @@ def test_every_kill_while_working_externally(name):
 def test_reduce_of_five_times_the_memory_survives_a_kill_bit_for_bit(kind, monkeypatch):
     divided, divide = [], external._divide
     monkeypatch.setattr(external, "_divide", lambda *args: divided.append(1) or divide(*args))
-    memory, ranks = 100_000, 3
+    memory, ranks = 200_000, 2
     size = 5 * memory * ranks // (16 if kind == "columns" else 120)
     random = np.random.default_rng(2)
     keys = np.where(random.random(size) < 0.3, 0, random.integers(0, size, size))
@@ -107,7 +107,7 @@ def test_reduce_of_five_times_the_memory_survives_a_kill_bit_for_bit(kind, monke
         sums = rows.reduce_pair("sum" if kind == "columns" else add)
         return sums.map_batches(lambda batch: np.array(list(batch))).to_numpy()
 
-    options = {"ranks": ranks, "blocks": 3, "memory": memory}
+    options = {"ranks": ranks, "blocks": 4, "memory": memory}
     clean, failed = run(job, **options), run(job, kills=[Kill(0, 2)], **options)
     assert failed.ways == ["log"]
     assert divided, "the reduction did not work externally"

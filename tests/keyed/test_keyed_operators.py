@@ -1,5 +1,6 @@
 """The keyed operators against plain Python and pandas."""
 
+import doctest
 from collections import defaultdict
 from operator import add, itemgetter
 
@@ -9,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planaria.framework import Columns
+from planaria.framework import Columns, Context
 from planaria.framework.operators.keyed import external
 from planaria.framework.operators.keyed.group import LargeGroup
-from support import run
+from support import ROOT, run
 
 first = itemgetter(0)
 layouts = st.fixed_dictionaries(
@@ -193,6 +194,22 @@ def test_arrays_as_items_keys_and_values():
     )
 
 
+def test_a_ufunc_on_pairs_acts_on_the_entries_of_arrays():
+    pairs = [("a", np.array([1, 5])), ("a", np.array([3, 2]))]
+    [(_, largest)] = run(lambda c: c.distribute(pairs).reduce_pair(np.maximum).all_gather()).value
+    assert largest.tolist() == [3, 5]
+
+
+def test_a_join_without_matches_keeps_its_columns():
+    def job(ctx):
+        left = ctx.from_numpy({"k": np.arange(50), "a": np.ones(50)})
+        right = ctx.from_numpy({"k": np.arange(50, 99), "b": np.ones(49)})
+        frame = left.inner_join(right, "k", "k").to_pandas()
+        return len(frame), list(frame.columns)
+
+    assert run(job, ranks=2).value == (0, ["k", "a", "b"])
+
+
 def test_neutral_values():
     def job(ctx):
         rows = ctx.from_numpy({"i": [2, 2], "v": [5, 3], "s": ["x", "y"]})
@@ -326,3 +343,11 @@ def test_mistakes_are_named_on_every_rank(mistake, message):
             mistake(ctx.from_numpy({"k": [1, 2], "v": ["ab", "cd"]})).size()
 
     run(job, ranks=2)
+
+
+def test_the_example_in_the_manual():
+    page = str(ROOT / "docs" / "columns-and-keys.md")
+    with Context() as ctx:
+        result = doctest.testfile(page, module_relative=False, globs={"ctx": ctx}, verbose=False)
+    assert result.attempted
+    assert not result.failed

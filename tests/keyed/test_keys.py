@@ -181,6 +181,7 @@ def groups_of(keys):
     [
         np.array([0.5, np.nan, 1.5, -np.nan, 0.0, -0.0, 0.5]),
         Text.from_strings(["abcdefgh1", "a", "abcdefgh2", "a", "", "", "abcdefgh1"]),
+        Text.from_strings("." * 50 + end for end in ["1", "2", "3", "2", "", "", "1"]),
         Columns(a=["x", "x", "x", "x", "y", "y", "x"], b=[0.5, 1, 2, 1, 1, 1, 0.5]),
     ],
 )
@@ -195,6 +196,7 @@ def test_colliding_hashes_do_not_merge_keys(keys, monkeypatch):
         np.arange(20_000) << 32,
         np.arange(20_000) / 1024,
         [f"a long common prefix {number}" for number in range(20_000)],
+        [f"{'.' * 30}{number % 200:8}{number // 200:8}" for number in range(20_000)],
         [(number % 200, number // 200) for number in range(20_000)],
     ],
 )

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planaria.algorithms.wordcount import word_count
+from planaria.algorithms import word_count
 from support import planaria, run, sweep
 
 SPACES = [chr(point) for point in range(sys.maxunicode + 1) if chr(point).isspace()]
@@ -59,10 +59,11 @@ def test_every_rank_killed_at_every_exchange(book, tmp_path):
     output = tmp_path / "counts.tsv"
 
     def job(ctx):
+        ctx.once(lambda: output.unlink(missing_ok=True))
         word_count(ctx, str(path)).write_lines(str(output))
         return ctx.once(output.read_bytes)
 
-    written = sweep(job, blocks=3, delivered=(0.5, 1))
+    written = sweep(job, blocks=3)
     assert written.decode() == "".join(f"{word}\t{count}\n" for word, count in expected)
 
 

@@ -53,7 +53,7 @@ def parts(
         [p.codes(batch) for run, p in zip(runs, placements, strict=True) for batch in run]
     )
     rest = [chain(_consume(list(run)), stream) for run, stream in zip(runs, streams, strict=True)]
-    splitters = _splitters(codes, int(codes.min()), int(codes.max()))
+    splitters = _splitters(codes, int(codes.min()), int(codes.max()), _FANOUT)
     del runs, codes
     yield from _divide(rest, placements, budget, splitters)
 
@@ -82,11 +82,11 @@ def _consume(batches: list[Batch]) -> Iterator[Batch]:
         yield batches.pop()
 
 
-def _splitters(sample: np.ndarray, low: int, high: int) -> np.ndarray:
+def _splitters(sample: np.ndarray, low: int, high: int, count: int) -> np.ndarray:
     """Cut the codes from ``low`` to ``high`` evenly, with a range of its own for the commonest."""
     values, counts = np.unique(sample, return_counts=True)
     commonest = int(values[counts.argmax()])
-    even = {low + (high + 1 - low) * step // _FANOUT for step in range(_FANOUT + 1)}
+    even = {low + (high + 1 - low) * step // count for step in range(count + 1)}
     return np.array(sorted((even | {commonest, commonest + 1}) - {2**64}), np.uint64)
 
 
@@ -112,9 +112,11 @@ def _divide(
     for label in sorted(divided):
         runs = divided.pop(label)
         low, high = int(lows[label]), int(highs[label])
-        if low == high or sum(run.weight for run in runs) <= budget:
+        total = sum(run.weight for run in runs)
+        if low == high or total <= budget:
             yield runs
         else:
             side = max(range(len(runs)), key=lambda side: runs[side].weight)
             sample = placements[side].codes(next(iter(runs[side])))
-            yield from _divide(runs, placements, budget, _splitters(sample, low, high))
+            finer = _splitters(sample, low, high, min(2 * total // budget, _FANOUT))
+            yield from _divide(runs, placements, budget, finer)

@@ -15,7 +15,7 @@ from .grouping import group
 from .identity import plain
 from .indexed import spread
 from .keys import Placement, key_objects, keys_of
-from .shuffle import chunk_for, chunks, condense, loaded, route
+from .shuffle import chunk_for, condense, loaded, route, scatter
 
 
 class LargeGroup(Sequence):
@@ -83,7 +83,7 @@ class Grouping:
 
     def send(self, index: int, batches: Iterable[Batch]) -> Iterator[tuple[int, Batch]]:
         """Send each item to the block of its key."""
-        return route(chunks(batches, chunk_for(self.budget)), self.placement)
+        return scatter(batches, self.placement, self.budget)
 
     def receive(self, index: int, pieces: Sequence[Any]) -> Iterator[Batch]:
         """Apply the function to each group of one block."""

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Columns, Text, take
-from ...text import offsets_of
-from .hashing import hash_keys, is_native, text_words
+from .hashing import hash_keys, is_native, load_words, word_places
 from .identity import plain_all
 from .keys import key_objects
 
@@ -83,12 +82,10 @@ def _separate_collisions(
     keys: Any, codes: np.ndarray, order: np.ndarray, opens: np.ndarray
 ) -> None:
     """Split the rare runs of equal ``codes`` that hold several keys."""
-    mixed: set[int] = set()
-    for start in range(0, len(order), _STEP):
-        repeats = start + np.flatnonzero(~opens[start : start + _STEP])
-        differ = _differ(keys, order.take(repeats - 1), order.take(repeats))
-        mixed.update(codes[repeats[differ]].tolist())
-    for code in map(np.uint64, mixed):
+    if opens.all():
+        return
+    strangers = _changes(keys, order) & ~opens[1:]
+    for code in np.unique(codes[1:][strangers]):
         run = slice(codes.searchsorted(code), codes.searchsorted(code, "right"))
         firsts = _first_rows(take(keys, order[run]))
         order[run] = order[run][np.argsort(firsts, kind="stable")]
@@ -96,20 +93,44 @@ def _separate_collisions(
         opens[run][1:] = firsts[1:] != firsts[:-1]
 
 
-def _differ(keys: Any, these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    """Whether the keys at each pair of rows differ."""
+def _changes(keys: Any, order: np.ndarray) -> np.ndarray:
+    """For each row of ``order`` but the first, whether its key differs from the one before."""
     if isinstance(keys, Columns):
-        return np.any([_differ(keys[name], these, those) for name in keys.names], axis=0)
+        return np.any([_changes(keys[name], order) for name in keys.names], axis=0)
     if isinstance(keys, Text):
-        stops, starts = keys.offsets[1:], keys.offsets
-        differ = stops.take(these) - starts.take(these) != stops.take(those) - starts.take(those)
-        words, counts = text_words(keys, these)
-        other_words, _ = text_words(keys, np.where(differ, these, those))
-        unequal = np.flatnonzero(words != other_words)
-        differ[offsets_of(counts).searchsorted(unequal, "right") - 1] = True
-        return differ
-    left, right = keys[these], keys[those]
+        return _text_changes(keys, order)
+    ordered = keys.take(order, axis=0)
+    left, right = ordered[:-1], ordered[1:]
     differ = left != right
     if keys.dtype.kind in "fmM":
         differ &= (left == left) | (right == right)
-    return differ.any(axis=tuple(range(1, differ.ndim)))
+    return differ.any(axis=tuple(range(1, differ.ndim))) if differ.ndim > 1 else differ
+
+
+def _text_changes(text: Text, order: np.ndarray) -> np.ndarray:
+    # The length and first two words are read in storage order, so that comparing a short string
+    # costs one cache miss.
+    heads = np.empty((len(text), 3), np.uint64)
+    for start in range(0, len(text), _STEP):
+        part, head = text[start : start + _STEP], heads[start : start + _STEP]
+        head[:, 0] = lengths = part.lengths
+        for word in range(2):
+            head[:, 1 + word] = load_words(
+                part.data, part.offsets[:-1] + 8 * word, lengths - 8 * word
+            )
+
+    changes = np.empty(len(order) - 1, bool)
+    for start in range(0, len(changes), _STEP):
+        rows = order[start : start + _STEP + 1]
+        head = heads.take(rows, axis=0)
+        unequal = head[1:] != head[:-1]
+        differ = unequal[:, 0] | unequal[:, 1] | unequal[:, 2]
+        long = np.flatnonzero(~differ & (head[1:, 0] > 16))
+        tails = [text.offsets.take(rows[long + side]) + 16 for side in range(2)]
+        lengths = head[long, 0].view(np.int64) - 16
+        for pairs, skip in word_places(lengths):
+            left = lengths.take(pairs) - skip
+            one, other = (load_words(text.data, tail.take(pairs) + skip, left) for tail in tails)
+            differ[long[pairs[one != other]]] = True
+        changes[start : start + _STEP] = differ
+    return changes

@@ -5,18 +5,19 @@ call. These hashes are whole-array NumPy operations, and a column hashes as its 
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...columns import Columns, Text, items
-from ...text import offsets_of
+from ...text import offsets_of, windows
 from .identity import NAN, NAT, TIME_TAGS, plain_all, split_times
 
 # Temporaries of this many rows stay in the processor's cache.
 _STEP = 1 << 15
+_SHORT = 32
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STRING, _BYTES, _TUPLE, _SET, _FLOAT, _NONE, _TAG = np.arange(1, 8, dtype=np.uint64) * (
     np.uint64(0xD1B54A32D192ED03)
@@ -41,19 +42,29 @@ def is_native(column: Any) -> bool:
     return isinstance(column, Text)
 
 
-def text_words(text: Text, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
-    """These strings as zero-padded 8-byte words, end to end, and how many each has (at least 1)."""
-    data = text.data if len(text.data) >= 8 else np.pad(text.data, (0, 8))
-    windows = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-    starts, stops = text.offsets[:-1][rows], text.offsets[1:][rows]
-    counts = np.maximum((stops - starts + 7) >> 3, 1)
-    if counts.max(initial=1) > 1:
-        starts = np.repeat(starts, counts) + 8 * _positions(counts)
-        stops = np.repeat(stops, counts)
+def word_places(lengths: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
+    """Cover strings of these lengths with 8-byte words, as arrays of rows and offsets in them."""
+    rows = np.arange(len(lengths))
+    # Most keys are short, and cheaper to walk word by word than to flatten.
+    for skip in range(0, _SHORT, 8):
+        yield rows, skip
+        rows = rows.take(np.flatnonzero(lengths.take(rows) > skip + 8))
+        if not len(rows):
+            return
+    counts = (lengths.take(rows) - _SHORT + 7) >> 3
+    yield np.repeat(rows, counts), _SHORT + 8 * _positions(counts)
+
+
+def load_words(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The first 8 bytes of each range of ``data`` as a word, padded with zeros."""
+    if len(data) < 8:
+        data = np.pad(data, (0, 8))
     # A word that would reach past the data is read earlier and shifted into place.
-    loaded = np.minimum(starts, len(windows) - 1)
-    words = windows[loaded] >> (8 * (starts - loaded)).view(np.uint64)
-    return words & _LOW_BYTES.take(np.minimum(stops - starts, 8)), counts
+    loaded = np.minimum(starts, len(data) - 8)
+    words = windows(data, 8)[loaded].view("<u8")
+    late = np.flatnonzero(loaded != starts)
+    words[late] >>= (8 * (starts[late] - loaded[late])).view(np.uint64)
+    return words & _LOW_BYTES.take(lengths, mode="clip")
 
 
 def _mix(words: np.ndarray) -> np.ndarray:
@@ -80,15 +91,13 @@ def _sum_runs(parts: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def _sum_sequences(parts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Digest each run of ``parts``, in a way that depends on their order."""
-    if (counts == 1).all():
-        return _mix(parts)
     return _sum_runs(_mix(parts + _positions(counts).view(np.uint64) * _GOLDEN), counts)
 
 
 def _hash_fields(fields: list[np.ndarray]) -> np.ndarray:
     """The hashes of tuples, given those of their first, second, ... entries."""
     salts = np.arange(len(fields), dtype=np.uint64) * _GOLDEN
-    return _mix(sum(map(_mix, map(np.add, fields, salts)), _TUPLE))  # type: ignore[arg-type]
+    return _mix(sum(map(_mix, map(np.add, fields, salts)), _TUPLE))
 
 
 def _hash_any(keys: Any) -> np.ndarray:
@@ -109,8 +118,13 @@ def _hash_any(keys: Any) -> np.ndarray:
 
 
 def _hash_text(text: Text, tag: np.uint64) -> np.ndarray:
-    digests = _sum_sequences(*text_words(text, slice(None)))
-    return _mix(digests + text.lengths.view(np.uint64) * _GOLDEN + tag)
+    lengths = text.lengths
+    digests = lengths.view(np.uint64) * _GOLDEN + tag
+    for rows, skip in word_places(lengths):
+        words = load_words(text.data, text.offsets.take(rows) + skip, lengths.take(rows) - skip)
+        words += np.array(skip, np.uint64, ndmin=1) * _GOLDEN
+        np.add.at(digests, rows, _mix(words))
+    return _mix(digests)
 
 
 def _hash_floats(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..ordered.order import column_names
 from .external import Run, parts
 from .grouping import group
 from .keys import Placement, as_columns, is_named, key_objects, keys_of
-from .shuffle import chunk_for, chunks, route, weight
+from .shuffle import chunk_for, chunks, scatter, weight
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Join:
             batches = inputs[side]
             if self._gives_rows:
                 batches = (as_columns(batch) for batch in batches if len(batch))
-            for block, batch in route(chunks(batches, chunk_for(self.budget)), placement):
+            for block, batch in scatter(batches, placement, self.budget):
                 yield block, (side, batch)
 
     def receive(self, index: int, pieces: Sequence[Any]) -> Iterator[Batch]:
@@ -99,6 +99,9 @@ def matches(keys: Any, left_count: int, step: int) -> Iterator[tuple[np.ndarray,
     partners = np.repeat(stops - first_right, lefts)
     bounds = offsets_of(partners)
     shifts = np.repeat(first_right, lefts) - bounds[:-1]
+    if not bounds[-1]:
+        # One empty batch, so that an empty result still has its columns.
+        yield left_rows[:0], left_rows[:0]
     for start in range(0, bounds[-1], step):
         stop = min(start + step, bounds[-1])
         low, high = bounds.searchsorted(start, "right") - 1, bounds.searchsorted(stop)

@@ -162,7 +162,8 @@ class KeyedOperators(Primitives):
             names, other_names = column_names(key), column_names(other_key)
             if len(names) != len(other_names):
                 raise ValueError(f"The keys {key!r} and {other_key!r} differ in length.")
-            left, right = self._placement(names), self._placement(other_names)
+            if len(names) == 1:
+                left, right = self._placement(names[0]), self._placement(other_names[0])
         work = Join(left, right, suffix, self._budget)
         return self.exchange(work.send, work.receive, other, name="inner_join")
 

@@ -53,8 +53,12 @@ class Reduction:
         if self.how == "last":
             return take(state, groups.order.take(groups.stops - 1))
         values = np.asarray(state).take(groups.order, axis=0)
+        ufunc = self._ufunc
+        if values.dtype == object and isinstance(values.flat[0], np.ndarray):
+            # A ufunc's loop for objects would compare whole arrays rather than their entries.
+            ufunc = np.frompyfunc(ufunc, 2, 1)
         try:
-            merged = self._ufunc.reduceat(values, groups.starts, axis=0)
+            merged = ufunc.reduceat(values, groups.starts, axis=0)
         except TypeError as error:
             raise TypeError(f"Column {self.source!r} cannot be reduced: {error}") from None
         return as_column(merged.tolist()) if isinstance(state, Text) else merged

@@ -12,6 +12,8 @@ from .keys import Placement
 
 # Without a memory limit, work still goes in chunks of about this weight.
 CHUNK = 64 << 20
+_CACHED = 4 << 20
+_MESSAGE = 128 << 10
 # Grouping and routing need copies of the rows, and several words of index for each.
 _COPIES = 4
 _INDEX_BYTES = 16
@@ -97,6 +99,14 @@ def route(batches: Iterable[Batch], placement: Placement) -> Iterator[tuple[int,
     """The messages that bring each item to its block."""
     for batch in batches:
         yield from split(batch, placement.destinations(batch), placement.blocks)
+
+
+def scatter(
+    batches: Iterable[Batch], placement: Placement, budget: int | None
+) -> Iterator[tuple[int, Batch]]:
+    """`route` in chunks that stay in the processor's cache, yet make messages of a useful size."""
+    limit = min(max(_CACHED, placement.blocks * _MESSAGE), chunk_for(budget))
+    return route(chunks(batches, limit), placement)
 
 
 def loaded(pieces: Sequence[Any]) -> Iterator[Any]:
