@@ -48,23 +48,33 @@ class FileOutputs(Primitives):
         return publish(self, path, write, name="write_lines", part_suffix=suffix)
 
     def write_binary(
-        self, path: Path, *, per_block: bool = False, metadata: Mapping[str, Any] | None = None
+        self,
+        path: Path,
+        *,
+        per_block: bool = False,
+        metadata: Mapping[str, Any] | None = None,
+        raw: bool = False,
     ) -> int:
         """Write the items in Planaria's own format, and return their number.
 
         Arrays and columns are stored as they lie in memory, other objects as pickles, all with
-        checksums. ``metadata`` must be fit for JSON; `file_info` gives it back.
+        checksums. ``metadata`` must be fit for JSON; `file_info` gives it back. With ``raw``,
+        arrays are written as bare records with no header, for ``read_binary(path, dtype)``.
 
         >>> ctx.distribute([{"id": 1}, {"id": 2}]).write_binary("items.bin")
         2
         >>> ctx.read_binary("items.bin").all_gather()
         [{'id': 1}, {'id': 2}]
         """
-        from . import binary
+        from . import binary, records
 
+        suffix = ".bin" if per_block else None
+        if raw:
+            if metadata:
+                raise ValueError("Bare records have no place for metadata; leave out raw=True.")
+            return publish(self, path, records.write_part, name="write_binary", part_suffix=suffix)
         last = None if per_block else self.ctx.blocks - 1
         write = partial(binary.write_part, binary.file_header(metadata or {}), last)
-        suffix = ".bin" if per_block else None
         return publish(self, path, write, name="write_binary", part_suffix=suffix)
 
     def write_parquet(

@@ -1,11 +1,12 @@
 """Files of fixed-size records with no header, as ``ndarray.tofile`` and C programs write them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..columns import Batch
 from ..errors import InputError
 from .binary import SIGNATURE
 from .inputs import Division, InputFile, find_files
@@ -36,6 +37,20 @@ def reader(
     record = np.dtype(dtype)
     division = Division(files, (file.size // record.itemsize for file in files), blocks)
     return partial(_read_block, division, record, max(batch_bytes // record.itemsize, 1))
+
+
+def write_part(_: int, batches: Iterable[Batch], stream: BinaryIO) -> int:
+    """Write the bytes of each array as they lie, and return the number of records."""
+    count = 0
+    for batch in filter(len, batches):
+        if not isinstance(batch, np.ndarray) or batch.dtype.hasobject:
+            raise TypeError(
+                "Only arrays of a fixed-size type can be written as bare records; "
+                "make them with map_batches, or leave out raw=True."
+            )
+        stream.write(batch.tobytes())
+        count += len(batch)
+    return count
 
 
 def _read_block(

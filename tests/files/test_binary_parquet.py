@@ -97,6 +97,14 @@ def test_bare_records(tmp_path):
         alone(lambda ctx: ctx.read_binary(tmp_path, "u8"))
 
 
+def test_writing_bare_records(tmp_path):
+    records = np.array([(b"key%d" % n, n) for n in range(9)], "S5, >u2")[::2]
+    assert alone(lambda ctx: spread(ctx, records).write_binary(tmp_path / "f", raw=True)) == 5
+    with pytest.raises(TypeError, match="Only arrays"):
+        alone(lambda ctx: ctx.distribute(["a"]).write_binary(tmp_path / "f", raw=True))
+    assert (tmp_path / "f").read_bytes() == records.tobytes()
+
+
 @pytest.mark.parametrize("per_block", [False, True])
 def test_parquet_round_trip_and_as_arrow_reads_it(tmp_path, per_block):
     path = tmp_path / "out"
