@@ -3,6 +3,7 @@
 import json
 import statistics
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -33,18 +34,32 @@ def start_up() -> Iterator[Row]:
         warm_up=True,
     )
     method = "One sum on 2 ranks, whole process, against `mpirun` importing mpi4py and NumPy."
-    yield Row(SECTION, "A trivial job", ours, "bare mpirun", plain, at_most=3, method=method)
+    yield Row("Start-up", "A trivial job", ours, "bare mpirun", plain, at_most=3, method=method)
     method = "The same, with `mpirun` also told to use shared memory alone, as the launcher is."
-    yield Row(SECTION, "The same job", ours, "tuned mpirun", tuned, at_most=3, method=method)
+    yield Row("Start-up", "The same job", ours, "tuned mpirun", tuned, at_most=3, method=method)
 
 
-def logging() -> Iterator[Row]:
-    jobs = {
+def first_run() -> Iterator[Row]:
+    def once(folder: str, *command: object) -> float:
+        return planaria(*command, "-n", 2, "--json", env={"NUMBA_CACHE_DIR": folder})[0]
+
+    for name, command in jobs().items():
+        with tempfile.TemporaryDirectory() as folder:
+            cold, warm = once(folder, *command), once(folder, *command)
+        method = "With an empty compile cache, once. The compiled loops are then kept on disk."
+        yield Row("Start-up", f"{name}, first run", cold, "second run", warm, method=method)
+
+
+def jobs() -> dict[str, list[object]]:
+    return {
         "PageRank": ["pagerank", edge_list("rmat"), "--iterations", 20],
         "Word count": ["wordcount", text()],
         "Components": ["components", edge_list("girg")],
     }
-    for name, command in jobs.items():
+
+
+def logging() -> Iterator[Row]:
+    for name, command in jobs().items():
         results: list[Any] = []
         measure = partial(whole_process, command, results)
         on, off = medians(partial(measure, 1), partial(measure, 0), warm_up=True, least=5)
@@ -107,4 +122,4 @@ def recovery() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(start_up, logging, recovery)
+    main(start_up, first_run, logging, recovery)

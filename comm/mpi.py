@@ -1,6 +1,7 @@
 """The transport over MPI. It never revokes or shrinks, and uses no MPI collective but Agree."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import struct
@@ -188,6 +189,8 @@ class MpiTransport(Transport):
 
     def depart(self) -> NoReturn:
         self.close()
+        # MPICH's launcher ends the other ranks unless the C library's exit handlers have run.
+        ctypes.PyDLL(None).exit(0)
         os._exit(0)
 
     def close(self) -> None:

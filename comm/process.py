@@ -65,7 +65,7 @@ def leave(status: int = 0) -> NoReturn:
         with contextlib.suppress(OSError, ValueError):
             stream.flush()
     if _mpi is not None and _world is not None and not _world.survives_failures and status == 0:
-        _mpi.close()
+        _mpi.depart()
     os._exit(status)
 
 

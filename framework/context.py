@@ -135,7 +135,8 @@ class Context(FileSources, Sources):
                 self._engine.roll_call(f"an unhandled {type(error).__name__}")
             except PlanMismatch:
                 return
-        if self.rank != self._comm.leader and isinstance(error.__cause__, RemoteTraceback):
+        on_all_ranks = isinstance(error.__cause__, RemoteTraceback)
+        if on_all_ranks and launched() and self.rank != self._comm.leader:
             _leave_traceback_to_leader(error)
 
 

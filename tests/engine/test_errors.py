@@ -25,11 +25,6 @@ def errors_of(job, ranks=3, **options):
     return errors
 
 
-@pytest.fixture(autouse=True)
-def keep_excepthook(monkeypatch):
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
-
-
 def reject(number):
     if number in (70, 95):
         raise KeyError(number)
