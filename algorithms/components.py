@@ -64,8 +64,7 @@ def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -
     stars = graph.fetch(names).map(_contract, centres, name="contract").cache()
     del centres
     rounds.end(names, stars)
-    smallest = _solve(graph.ctx, stars, graph.bounds, rounds)
-    numbers = graph.values(lookup(smallest, graph.bounds, names.shards)).cache()
+    numbers = graph.values(_solve(names.shards, stars, graph.bounds, rounds))
     sizes = graph.count_labels(numbers)
     return Components(numbers.as_ids(), numbers, sizes, (sizes > 0).sum(), sizes.max() or 0)
 
@@ -73,7 +72,7 @@ def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -
 def largest_component(graph: Graph) -> Graph:
     """The subgraph of the component with the most vertices; among equals, with the smallest id."""
     found = connected_components(graph)
-    first = np.where(found.sizes == found.largest, graph.numbers(), graph.vertex_count).min()
+    first = graph.numbers().where(found.sizes == found.largest, graph.vertex_count).min()
     return graph if found.count <= 1 else graph.subgraph(found.numbers == first)
 
 
@@ -84,12 +83,17 @@ def component_labels(ctx: Context, edges: Shards, bounds: np.ndarray) -> Shards:
     ``edges`` holds a pair of arrays ``(tails, heads)`` in each block. Any edge may be anywhere.
     """
     stars = edges.map(lambda ends: _stars(*ends), name="union-find").cache()
-    return _solve(ctx, stars, bounds, Rounds(ctx, "components", None))
+    return _solve(_numbers(ctx, bounds), stars, bounds, Rounds(ctx, "components", None))
 
 
-def _solve(ctx: Context, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> Shards:
-    numbers = ctx.shards(lambda block: np.arange(bounds[block], bounds[block + 1]))
-    names, count = numbers, int(bounds[-1])
+def _numbers(ctx: Context, bounds: np.ndarray) -> Shards:
+    return ctx.shards(int).map(lambda block: np.arange(bounds[block], bounds[block + 1]))
+
+
+def _solve(names: Shards, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> Shards:
+    """Each vertex's smallest fellow, given its name so far and the stars that link the names."""
+    ctx, count, first_round = names.ctx, int(bounds[-1]), rounds.done
+    numbers = _numbers(ctx, bounds)
     limit = min(LOCAL_LIMIT, (ctx.working_memory or 1 << 62) // 64)
     while stars.reduce(lambda part: len(part[0]), add, name="count stars") > limit:
         priorities = _Priorities(count, rounds.done)
@@ -98,13 +102,14 @@ def _solve(ctx: Context, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> S
         renamed = best.map(priorities.name_or, numbers, name="rename").cache()
         ends = lookup(renamed, bounds, stars.map(lambda part: part[0]))
         stars = ends.map(_contract, stars.map(lambda part: part[1]), name="contract").cache()
-        names = renamed if names is numbers else lookup(renamed, bounds, names).cache()
+        names = lookup(renamed, bounds, names).cache()
         rounds.end(names, stars)
 
     rest = stars.summarize(lambda part: part, _merge_stars, name="merge stars")
     labels = names.map(_centre_of, rest, name="label").cache()
-    if names is numbers:
+    if rounds.done == first_round:
         return labels
+    # Random priorities leave any member as a component's name.
     members = labels.map(lambda label, number: (label, number), numbers)
     return lookup(scatter(members, bounds, np.minimum, count), bounds, labels).cache()
 

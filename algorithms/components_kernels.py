@@ -27,9 +27,15 @@ def join_rows(offsets: np.ndarray, slots: np.ndarray, own: int, parents: np.ndar
     for row in range(len(offsets) - 1):
         root = _root(parents, np.uint32(own + row))
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            other = _root(parents, np.uint32(slots[entry]))
-            parents[max(root, other)] = min(root, other)
-            root = min(root, other)
+            slot = np.uint32(slots[entry])
+            other = _root(parents, slot)
+            # The two common cases, a slot met for the first time and one that is joined already,
+            # share the last line, and so need no branch between them.
+            if other < root:
+                parents[root], root = other, other
+            elif (other != slot) & (other != root):
+                parents[other] = root
+            parents[slot] = root
     _flatten(parents)
 
 

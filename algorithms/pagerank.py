@@ -83,7 +83,7 @@ def pagerank(
 
     out_degree = _out_weight(graph) if weighted else graph.out_degree()
     sinks = (out_degree == 0).cache()
-    followed = np.where(sinks, 0.0, damping / out_degree).cache()
+    followed = (damping / out_degree).where(~sinks, 0.0).cache()
     constants = [graph, sinks, followed] + ([] if isinstance(jump, float) else [jump])
     rounds = Rounds(graph.ctx, "PageRank", checkpoint_every, *constants, total=iterations)
 

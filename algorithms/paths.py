@@ -44,7 +44,7 @@ def bfs(graph: Graph, source: int | str, *, checkpoint_every: int | None = None)
     """
     depths = _search(graph.reversed(), source, False, "BFS", checkpoint_every)
     reached = depths < np.inf
-    return np.where(reached, np.where(reached, depths, 0).astype(np.int64), UNREACHED)  # type: ignore[return-value]
+    return depths.where(reached, 0).astype(np.int64).where(reached, UNREACHED)
 
 
 def shortest_paths(
@@ -106,7 +106,7 @@ def _relax(
     distances = search.distances.copy() if inbox else search.distances
     for targets, offers in inbox.values():
         np.minimum.at(distances, targets - adjacency.first, offers)
-    improved = np.flatnonzero(distances < search.distances) if inbox else []
+    improved = np.flatnonzero(distances < search.distances) if inbox else np.empty(0, int)
     if not len(improved):
         return _Search(search.distances, search.targets[:0], search.offers[:0])
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from ...framework import InputError
 from ..graph import Adjacency, Graph
-from ..graph.relabel import readonly
-from .rows import offsets_of
+from ..graph.relabel import offsets_of, readonly
 
 # Work is cut into this many pieces per block and dealt out in turn, which evens out the errors of
 # the estimate.
@@ -84,6 +83,8 @@ def _count(blocks: int, block: int, ranked: _Ranked) -> int:
     for piece in range(len(ranked.cuts) - 1):
         turn, seat = divmod(piece, blocks)
         if block == (blocks - 1 - seat if turn % 2 else seat):
-            high, low = count_five_cycles(*graph, *ranked.cuts[piece : piece + 2], *scratch)
+            high, low = count_five_cycles(
+                *graph, ranked.cuts[piece], ranked.cuts[piece + 1], *scratch
+            )
             total += (high << WORD_BITS) + low
     return total

@@ -10,8 +10,8 @@ from operator import add
 import numpy as np
 
 from ..graph import Adjacency, Graph
-from ..graph.relabel import distinct, readonly, translate
-from .rows import Rows, count_passes, fetch_rows, offsets_of
+from ..graph.relabel import distinct, offsets_of, readonly, translate
+from .rows import Rows, count_passes, fetch_rows
 
 # A neighbour and its degree as they arrive, and again in the block's joined copy.
 _ENTRY_BYTES = 16

@@ -9,6 +9,7 @@ import numpy as np
 from ...framework import Shards
 from ..graph import Adjacency, Graph
 from ..graph.adjacency import to_readers
+from ..graph.relabel import offsets_of
 
 # Without --memory, a block receives about this much in one pass.
 PASS_BYTES = 256 << 20
@@ -35,13 +36,6 @@ class Rows:
     def where(self, kept: np.ndarray) -> Rows:
         """All rows, with only these entries."""
         return Rows(offsets_of(kept)[self.offsets], tuple(column[kept] for column in self.columns))
-
-
-def offsets_of(lengths: np.ndarray) -> np.ndarray:
-    """Where each of some consecutive rows starts, and where the last one ends."""
-    offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
-    return offsets
 
 
 def fetch_rows(graph: Graph, rows: Shards) -> Shards:

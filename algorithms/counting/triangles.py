@@ -145,7 +145,7 @@ def _credit(adjacency: Adjacency, own: Rows, inbox: dict[int, Rows]) -> np.ndarr
     return credits
 
 
-def _arrays(rows: Rows) -> list[np.ndarray]:
+def _arrays(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Offsets, slots and weights as the kernels take them; no weights stand for all ones."""
     slots, weights, *_ = *rows.columns, np.empty(0, np.int8)
-    return [readonly(array) for array in (rows.offsets, slots, weights)]
+    return readonly(rows.offsets), readonly(slots), readonly(weights)

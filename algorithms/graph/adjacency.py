@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import concat, take
+from ...framework import Columns, concat, take
 from .relabel import readonly
 
 
@@ -139,3 +139,29 @@ def neutral(ufunc: np.ufunc, dtype: np.dtype) -> Any:
     if dtype.kind == "b":
         return ufunc is np.minimum
     return np.inf if ufunc is np.minimum else -np.inf
+
+
+def list_edges(directed: bool, adjacency: Adjacency, labels: Any, keep: Any = None) -> Columns:
+    """The block's edges, with each end given by its slot's label."""
+    tails, heads = adjacency.slots, adjacency.rows() + adjacency.own.start
+    weights, kept = adjacency.weights, None
+    if not directed:
+        tails, heads = heads, tails
+        kept = tails <= heads
+    if keep is not None:
+        kept = keep[tails] & keep[heads] & (True if kept is None else kept)
+    if kept is not None:
+        tails, heads = tails[kept], heads[kept]
+        weights = None if weights is None else weights[kept]
+    edges = Columns(tail=labels.take(tails), head=labels.take(heads))
+    return edges if weights is None else edges.assign(weight=weights)
+
+
+def numbered_edges(directed: bool, adjacency: Adjacency) -> Columns:
+    """The block's edges, by vertex number."""
+    return list_edges(directed, adjacency, adjacency.numbers)
+
+
+def kept_edges(directed: bool, adjacency: Adjacency, keep: np.ndarray) -> Columns:
+    """The numbered edges between slots where ``keep`` is true."""
+    return list_edges(directed, adjacency, adjacency.numbers, keep)

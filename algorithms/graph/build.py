@@ -46,13 +46,19 @@ class Recipe:
     loops: bool = True
     table: Partition | None = None
 
+    @property
+    def as_given(self) -> bool:
+        """Whether `edges` are the graph's edges as they stand, with their real ids."""
+        return self.combine is None and self.table is None
+
 
 @dataclass(frozen=True)
 class Built:
-    """A finished graph."""
+    """A finished graph. ``table`` is the oldest partition of its vertices, which has their ids."""
 
     adjacency: Shards
     partition: Partition
+    table: Partition
     weighted: bool
     edge_count: int
     loop_count: int
@@ -89,7 +95,8 @@ def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     if table is not None:
         ids = lookup(table.ids, table.bounds, ids).cache()
     partition = Partition(bounds, ids, table is not None and table.named, vertex_set)
-    return Built(adjacency, partition, found.weight_type is not None, *counts.tolist())
+    oldest = table if table is not None and table.vertex_set is vertex_set else partition
+    return Built(adjacency, partition, oldest, found.weight_type is not None, *counts.tolist())
 
 
 def _ids_of(found: Survey, keys: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class Graph:
         if vertices is None or isinstance(vertices, range):
             share = partial(_share_of, vertices or range(0), ctx.blocks)
             vertices = ctx.generate_blocks(share, name="vertices")
-        self._recipe = Recipe(edges, vertices)
+        self._recipe: Recipe | None = Recipe(edges, vertices)
         self._vertex_set = object()
         self._built: Built | None = None
         self._reversed: Graph | None = None
@@ -123,11 +123,11 @@ class Graph:
     def edges(self) -> DIA:
         """A DIA of ``Columns(tail, head[, weight])`` with the ids of the input.
 
-        The edges are in the order given, or that of `numbered_edges` in a derived graph.
+        The edges are in the order given, except that a derived graph may have sorted them.
         """
-        if self._is_as_given():
+        if self._recipe and self._recipe.as_given:
             return self._recipe.edges.map_blocks(edge_columns, name="edges")
-        named = self.adjacency.map(partial(_edges, self.directed), self.fetch(self.ids()))
+        named = self.adjacency.map(partial(rows.list_edges, self.directed), self.fetch(self.ids()))
         return named.to_dia()
 
     def numbered_edges(self) -> DIA:
@@ -136,7 +136,7 @@ class Graph:
         Directed edges are sorted by head, then tail. Undirected ones appear once, smaller end
         first, and are sorted by tail, then head.
         """
-        return self.adjacency.map(partial(_numbered_edges, self.directed)).to_dia()
+        return self.adjacency.map(partial(rows.numbered_edges, self.directed)).to_dia()
 
     # Graphs on the same vertices
 
@@ -180,11 +180,10 @@ class Graph:
     def subgraph(self, keep: VertexValues) -> Graph:
         """The vertices where ``keep`` is true and the edges among them. Ids stay; numbers not."""
         keep = self.align(keep).astype(bool)
-        edges = self.adjacency.map(partial(_kept_edges, self.directed), self.fetch(keep))
+        edges = self.adjacency.map(partial(rows.kept_edges, self.directed), self.fetch(keep))
         vertices = self.numbers().shards.map(lambda numbers, kept: numbers[kept], keep.shards)
-        graph = Graph(edges.to_dia(), vertices.to_dia(), directed=self.directed)
-        graph._recipe = replace(graph._recipe, table=self._parts.partition)
-        return graph
+        recipe = Recipe(edges.to_dia(), vertices.to_dia(), table=self._parts.table)
+        return _graph_of(recipe, self.directed, object())
 
     # Values
 
@@ -240,7 +239,7 @@ class Graph:
         """
         if self._tiles is None:
             self._tiles = self.adjacency.map(tiles_of, name="tiles").cache()
-        sums = self._tiles.map(partial(sum_over_rows, weighted), self.fetch(values), name="add up")
+        sums = self._tiles.map(partial(sum_over_rows, weighted), self._send(values), name="add up")
         return self.values(sums).cache()
 
     def min_over_in_edges(self, values: VertexValues) -> VertexValues:
@@ -269,10 +268,7 @@ class Graph:
 
     def fetch(self, values: VertexValues) -> Shards:
         """For each block, an array with the value of each of its slots. One exchange."""
-        inbox = self.adjacency.exchange(
-            rows.to_readers, self.align(values).shards, name="send vertex values"
-        )
-        return inbox.map(rows.join_slots, name="slot values")
+        return self._send(values).map(rows.join_slots, name="slot values")
 
     def collect(self, per_slot: Shards, ufunc: np.ufunc) -> VertexValues:
         """The reverse of `fetch`: combine what all blocks hold in their slots for a vertex."""
@@ -289,37 +285,51 @@ class Graph:
     @property
     def _parts(self) -> Built:
         if self._built is None:
+            assert self._recipe is not None
             self._built = build(self._recipe, self.directed, self._vertex_set)
+            if not self._recipe.as_given:
+                # It would keep the graph that this one was derived from in memory.
+                self._recipe = None
         return self._built
+
+    def _send(self, values: VertexValues) -> Shards:
+        shards = self.align(values).shards
+        return self.adjacency.exchange(rows.to_readers, shards, name="send vertex values")
 
     def _local(self, fn: Callable[[Adjacency], np.ndarray]) -> VertexValues:
         return VertexValues(self._parts.partition, self.adjacency.map(fn), frozenset())
 
-    def _is_as_given(self) -> bool:
-        return self._recipe.combine is None and self._recipe.table is None
-
     def _merged(self, directed: bool, combine: str, loops: bool) -> Graph:
         if combine not in _COMBINERS:
             raise InputError(f"combine must be 'sum', 'min' or 'max', not {combine!r}.")
-        merged = self._recipe.combine is not None or (self._built and not self.repeat_count)
-        loopless = not self._recipe.loops or (self._built and not self.loop_count)
+        if self._recipe and not self._built:
+            merged, loopless = self._recipe.combine is not None, not self._recipe.loops
+        else:
+            merged, loopless = not self.repeat_count, not self.loop_count
         if directed == self.directed and merged and (loops or loopless):
             return self
-        graph = self._derive(directed)
-        graph._recipe = replace(graph._recipe, combine=_COMBINERS[combine], loops=loops)
-        return graph
+        recipe = replace(self._source(), combine=_COMBINERS[combine], loops=loops)
+        return _graph_of(recipe, directed, self._vertex_set)
 
     def _derive(self, directed: bool, change: Callable[[Columns], Columns] | None = None) -> Graph:
-        recipe = self._recipe
-        if self._built or recipe.combine is not None:
-            table = self._parts.partition
-            recipe = Recipe(self.numbered_edges(), self.numbers().shards.to_dia(), table=table)
+        recipe = self._source()
         if change is not None:
             edges = recipe.edges.map_blocks(edge_columns, name="edges").map_batches(change)
             recipe = replace(recipe, edges=edges)
-        graph = Graph(recipe.edges, recipe.vertices, directed=directed)
-        graph._recipe, graph._vertex_set = recipe, self._vertex_set
-        return graph
+        return _graph_of(recipe, directed, self._vertex_set)
+
+    def _source(self) -> Recipe:
+        """The cheapest way to this graph's edges that has no merging left to do."""
+        if self._recipe and self._recipe.combine is None and not self._built:
+            return self._recipe
+        vertices = self.numbers().shards.to_dia()
+        return Recipe(self.numbered_edges(), vertices, table=self._parts.table)
+
+
+def _graph_of(recipe: Recipe, directed: bool, vertex_set: object) -> Graph:
+    graph = Graph(recipe.edges, recipe.vertices, directed=directed)
+    graph._recipe, graph._vertex_set = recipe, vertex_set
+    return graph
 
 
 def _share_of(ids: range, blocks: int, index: int) -> Iterator[Iterable[int]]:
@@ -336,27 +346,3 @@ def _turn_around(edges: Columns) -> Columns:
 
 def _per_vertex(fn: Callable[..., np.ndarray], adjacency: Adjacency, *arrays: Any) -> Any:
     return checked(fn(adjacency, *arrays), adjacency.size)
-
-
-def _edges(directed: bool, adjacency: Adjacency, labels: Any, keep: Any = None) -> Columns:
-    """The block's edges, with each end given by its slot's label."""
-    tails, heads = adjacency.slots, adjacency.rows() + adjacency.own.start
-    weights, kept = adjacency.weights, None
-    if not directed:
-        tails, heads = heads, tails
-        kept = tails <= heads
-    if keep is not None:
-        kept = keep[tails] & keep[heads] & (True if kept is None else kept)
-    if kept is not None:
-        tails, heads = tails[kept], heads[kept]
-        weights = None if weights is None else weights[kept]
-    edges = Columns(tail=labels.take(tails), head=labels.take(heads))
-    return edges if weights is None else edges.assign(weight=weights)
-
-
-def _numbered_edges(directed: bool, adjacency: Adjacency) -> Columns:
-    return _edges(directed, adjacency, adjacency.numbers)
-
-
-def _kept_edges(directed: bool, adjacency: Adjacency, keep: np.ndarray) -> Columns:
-    return _edges(directed, adjacency, adjacency.numbers, keep)

@@ -141,14 +141,19 @@ def tile(
 
 
 @kernel
-def add_along(ends: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+def add_along(ends: np.ndarray, first: int, values: np.ndarray, sums: np.ndarray) -> None:
+    """Add ``values``, those of the slots from ``first`` on, to the rows that name them."""
     for i in range(len(ends)):
-        sums[np.uint32(ends[i, 1])] += values[np.uint32(ends[i, 0])]
+        place = np.uint64(ends[i, 0] - first)
+        if place < np.uint64(len(values)):
+            sums[np.uint32(ends[i, 1])] += values[place]
 
 
 @kernel
 def add_along_weighted(
-    ends: np.ndarray, weights: np.ndarray, values: np.ndarray, sums: np.ndarray
+    ends: np.ndarray, weights: np.ndarray, first: int, values: np.ndarray, sums: np.ndarray
 ) -> None:
     for i in range(len(ends)):
-        sums[np.uint32(ends[i, 1])] += weights[i] * values[np.uint32(ends[i, 0])]
+        place = np.uint64(ends[i, 0] - first)
+        if place < np.uint64(len(values)):
+            sums[np.uint32(ends[i, 1])] += weights[i] * values[place]

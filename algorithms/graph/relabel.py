@@ -13,6 +13,13 @@ def readonly(array: np.ndarray) -> np.ndarray:
     return view
 
 
+def offsets_of(lengths: np.ndarray) -> np.ndarray:
+    """Where each of some consecutive rows starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
 def run_starts(ascending: np.ndarray) -> np.ndarray:
     """A mask of the items that differ from their predecessor."""
     starts = np.ones(len(ascending), bool)

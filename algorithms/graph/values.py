@@ -69,6 +69,10 @@ class VertexValues(NDArrayOperatorsMixin):
         """The values converted to another NumPy type."""
         return self.map(lambda array: array.astype(dtype))
 
+    def where(self, condition: VertexValues, other: Any) -> VertexValues:
+        """These values where ``condition`` is true, and ``other`` elsewhere."""
+        return _elementwise(np.where, (condition, self, other))
+
     def as_ids(self) -> VertexValues:
         """Take the values as vertex numbers, and give the ids of those vertices."""
         ids = lookup(self._partition.ids, self.bounds, self.shards)
@@ -211,7 +215,7 @@ def sums(first: VertexValues, *others: VertexValues) -> list[Any]:
 
 def _elementwise(fn: Callable[..., Any], inputs: tuple[Any, ...]) -> VertexValues:
     places = [place for place, value in enumerate(inputs) if isinstance(value, VertexValues)]
-    scalars = [None if place in places else value for place, value in enumerate(inputs)]
+    scalars: list[Any] = [None if place in places else value for place, value in enumerate(inputs)]
     if any(np.ndim(scalar) for scalar in scalars):
         raise TypeError(
             "Vertex values combine with scalars and with other vertex values only. "

@@ -236,14 +236,12 @@ def _search(
     checkpoint_every: int | None,
     output: str | None,
 ) -> dict[str, Any]:
-    import numpy as np
-
     graph = graph.undirected(combine=None) if undirected else graph
     outward = _build(graph.reversed())
     with graph.ctx.phase("compute"):
         distances = search(graph, _vertex(outward, source), checkpoint_every=checkpoint_every)
         reached = distances < unreached
-        farthest = np.where(reached, distances, 0)
+        farthest = distances.where(reached, 0)
         result = {"vertices": len(distances), "reached": reached.sum(), "farthest": farthest.max()}
     _write(graph.ctx, distances, output)
     return result

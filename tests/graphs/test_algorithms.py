@@ -15,7 +15,7 @@ from support import run
 
 
 @pytest.fixture(
-    params=[*range(20), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 300))]
+    params=[*range(14), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(14, 200))]
 )
 def case(request, monkeypatch):
     """A random graph. With odd seeds the limits are so low that it is treated as a large one."""

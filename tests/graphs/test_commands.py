@@ -3,31 +3,41 @@
 import ast
 import math
 
+import click
 import networkx as nx
 import pytest
 
 from planaria.algorithms import read_graph
 from planaria.algorithms.graph.value_files import read_values
+from planaria.cli.command import split_options
+from planaria.cli.commands import graphs
 from planaria.framework import InputError
 from support import ROOT, planaria, run
 
 EDGES = [("a", "b", 1), ("b", "a", 2), ("b", "c", 4), ("b", "c", 1), ("c", "a", 3), ("x", "y", 1)]
 
 
-@pytest.fixture
-def command(tmp_path):
-    graph, output = tmp_path / "edges.csv", tmp_path / "output.tsv"
-    graph.write_text("source,target,weight\n" + "".join(f"{u},{v},{w}\n" for u, v, w in EDGES))
+def in_process(name, *words):
+    """Parse a command line and run the command's body, without the cost of a launch."""
+    declared = getattr(graphs, name.replace("-", "_"))
+    _, arguments = split_options(declared.make_context(name, list(map(str, words))).params)
+    return run(lambda ctx: declared.callback(ctx, **arguments), ranks=2, blocks=3).value
 
-    def call(name, *options, status=0):
-        done = planaria(name, graph, "-n", 1, "--json", "-o", output, *options)
-        assert done.status == status, done.stderr
-        if status:
-            assert "Traceback" not in done.stderr and not output.exists()
-            return done.stderr
-        lines = dict(line.split("\t") for line in output.read_text().splitlines())
+
+@pytest.fixture
+def graph_file(tmp_path):
+    path = tmp_path / "edges.csv"
+    path.write_text("source,target,weight\n" + "".join(f"{u},{v},{w}\n" for u, v, w in EDGES))
+    return path
+
+
+@pytest.fixture
+def command(graph_file, tmp_path):
+    def call(name, *options):
+        result = in_process(name, graph_file, "-o", tmp_path / "output", *options)
+        lines = dict(line.split("\t") for line in (tmp_path / "output").read_text().splitlines())
         assert list(lines) == list("abcxy")
-        return done.json["result"], lines
+        return result, lines
 
     return call
 
@@ -62,10 +72,17 @@ def test_pagerank(command, tmp_path, options, kind, oracle):
     assert (result["vertices"], result["edges"]) == (5, graph.number_of_edges())
 
 
-def test_errors_have_their_status_and_leave_no_output(command):
-    assert "did not converge" in command("pagerank", "--max-iterations", 2, status=1)
-    assert "excludes" in command("pagerank", "--iterations", 2, "--tolerance", 0.1, status=2)
-    assert "no vertex 'q'" in command("bfs", "--source", "q", status=2)
+def test_not_converging_is_an_error_and_leaves_no_output(graph_file, tmp_path):
+    done = planaria("pagerank", graph_file, "-n", 2, "--max-iterations", 2, "-o", tmp_path / "out")
+    assert (done.status, done.stderr.count("did not converge")) == (1, 1)
+    assert "Traceback" not in done.stderr and not (tmp_path / "out").exists()
+
+
+def test_bad_options_are_refused(command):
+    with pytest.raises(click.UsageError, match="excludes"):
+        command("pagerank", "--iterations", 2, "--tolerance", 0.1)
+    with pytest.raises(InputError, match="no vertex 'q'"):
+        command("bfs", "--source", "q")
 
 
 @pytest.mark.parametrize(
@@ -100,8 +117,7 @@ def test_other_commands(command, words, result, values):
 @pytest.mark.parametrize(("kind", "count"), [("triangles", 20), ("4-cycles", 45), ("5-cycles", 72)])
 def test_count(tmp_path, kind, count):
     nx.write_edgelist(nx.complete_graph(6, nx.DiGraph), tmp_path / "clique.txt", data=False)
-    done = planaria("count", kind, tmp_path / "clique.txt", "-n", 1, "--json")
-    assert done.json["result"] == {"count": count}
+    assert in_process("count", kind, tmp_path / "clique.txt") == {"count": count}
 
 
 def test_value_files(tmp_path):

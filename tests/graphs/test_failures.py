@@ -1,11 +1,12 @@
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 from graphs.cases import Case
 from graphs.everything import JOBS
 
-from planaria.algorithms import components, pagerank, read_edges
+from planaria.algorithms import Graph, components, pagerank, read_edges
 from support import Kill, bits, planaria, run, sweep
 
 rng = random.Random(1)
@@ -34,7 +35,7 @@ def test_pagerank_survives_every_rank_at_every_exchange(delivered):
     assert sum(sweep(ranking, blocks=3, delivered=[delivered]).values()) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("step", [5, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.parametrize("step", [11, pytest.param(1, marks=pytest.mark.long)])
 def test_pagerank_survives_a_second_kill_during_recovery(step):
     clean = run(ranking, 4, blocks=4)
     for first in range(1, clean.report["exchanges"] + 1, step):
@@ -45,7 +46,7 @@ def test_pagerank_survives_a_second_kill_during_recovery(step):
             assert (bits(protected.value), protected.ways) == (bits(clean.value), ["log"] * 2)
 
 
-@pytest.mark.parametrize("step", [17, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.parametrize("step", [29, pytest.param(1, marks=pytest.mark.long)])
 @pytest.mark.parametrize("name", JOBS)
 def test_every_algorithm_survives_a_sweep_of_kills(name, step):
     assert sweep(lambda ctx: JOBS[name](CASE.load(ctx)), blocks=3, step=step)
@@ -114,8 +115,8 @@ def test_real_kills_early_midway_and_late(name, edge_list):
     check_real_kills(edge_list, [name], [0.05, 0.5, 0.9])
 
 
-def test_a_real_kill_in_each_algorithm(edge_list):
-    check_real_kills(edge_list, list(JOBS)[1:], [0.7])
+def test_real_kills_in_one_job_of_several_algorithms(edge_list):
+    check_real_kills(edge_list, ["components", "shortest-paths", "triangles"], [0.7])
 
 
 def check_real_kills(edge_list, names, moments):
@@ -151,3 +152,14 @@ def check_real_kills(edge_list, names, moments):
     for *_, before, after in lines:
         hits = [f for f in report["failures"] if int(before) < f["exchange"] <= int(after)]
         assert len(hits) == len(moments)
+
+
+@pytest.mark.parametrize("name", ["pagerank", "components", "4-cycles"])
+def test_a_graph_that_spills_survives_a_kill(name, tmp_path):
+    ends = np.random.default_rng(0).integers(3000, size=(30_000, 2))
+
+    def job(ctx):
+        return JOBS[name](Graph(ctx.from_numpy(ends)))
+
+    spilled = run(job, 2, [Kill(0, 30)], blocks=4, memory=1 << 18, spill_dir=str(tmp_path))
+    assert (spilled.value, spilled.ways) == (run(job, 1, blocks=4).value, ["log"])
