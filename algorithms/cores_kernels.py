@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..framework.jit import kernel
+from .row_kernels import at_slot, row_entries
 
 
 @kernel
@@ -28,8 +29,8 @@ def lower_estimates(
         count = np.iinfo(np.int32).max
         if floor < level <= ceiling:
             count = 0
-            for entry in range(offsets[vertex], offsets[vertex + 1]):
-                count += estimates[slots[entry]] >= level
+            for entry in row_entries(offsets, vertex):
+                count += at_slot(estimates, slots, entry) >= level
         support[vertex] = count
         if count < level:
             ring[waiting] = vertex
@@ -43,15 +44,15 @@ def lower_estimates(
         old = estimates[own + vertex]
         for level in range(old + 1):
             tally[level] = 0
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            tally[min(estimates[slots[entry]], old)] += 1
+        for entry in row_entries(offsets, vertex):
+            tally[min(at_slot(estimates, slots, entry), old)] += 1
         new, count = old, tally[old]
         while count < new and new > floor:
             new -= 1
             count += tally[new]
         estimates[own + vertex] = new
         support[vertex] = count if new > floor else np.iinfo(np.int32).max
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
+        for entry in row_entries(offsets, vertex):
             other = slots[entry] - own
             if 0 <= other < size and new < estimates[own + other] <= old:
                 support[other] -= 1
@@ -76,7 +77,7 @@ def peel_by_degree(
     """
     for at in range(len(order)):
         vertex = order[at]
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
+        for entry in row_entries(offsets, vertex):
             other = targets[entry]
             degree = degrees[other]
             if degree > degrees[vertex]:

@@ -47,7 +47,7 @@ def kept_entries(
     adjacency: Adjacency, tails: np.ndarray, heads: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Find the entries between two masks of slots: how many each tail has, and where they are."""
-    from .remainder_kernels import select_entries
+    from .row_kernels import select_entries
 
     rows = np.flatnonzero(tails[adjacency.own])
     lengths = np.empty(len(rows), np.int64)

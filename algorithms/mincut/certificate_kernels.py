@@ -8,6 +8,7 @@ Empty ``weights`` stand for weights of one.
 import numpy as np
 
 from ...framework.jit import inline, kernel
+from ..row_kernels import at_slot, row_entries
 
 UNSEEN = -1
 SCANNED = -2
@@ -100,7 +101,7 @@ def capforest(
             cut += degrees[vertex] - 2 * attached[vertex]
             if cut < bound and scanned - start < vertex_count:
                 bound, best_start, best_stop = cut, start, scanned
-            for entry in range(offsets[vertex], offsets[vertex + 1]):
+            for entry in row_entries(offsets, vertex):
                 other = slots[entry] - own
                 if other < 0 or other >= size or place[other] == SCANNED:
                     continue
@@ -137,34 +138,39 @@ def triangle_tests(
     """
     size = len(degrees)
     tested = np.zeros(size, np.bool_)
-    weight_to = np.zeros(len(parent), np.int64)
+    # Places in the current row, from 1. Narrow, to stay in the cache; a long row is cut short.
+    place_of = np.zeros(len(parent), np.uint16)
     for vertex in range(size):
         if tested[vertex] or parent[own + vertex] != own + vertex:
             continue
         mate, shared = -1, 0
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
+        for entry in row_entries(offsets, vertex):
             weight = weights[entry] if len(weights) else 1
-            weight_to[slots[entry]] = weight
             other = slots[entry] - own
             if 0 <= other < size and not tested[other] and weight > shared:
                 mate, shared = other, weight
-        if mate >= 0:
-            tested[vertex] = tested[mate] = True
-            flow, dominated = shared, False
-            for entry in range(offsets[mate], offsets[mate + 1]):
-                ours, theirs = weight_to[slots[entry]], weights[entry] if len(weights) else 1
+        if mate < 0:
+            continue
+        tested[vertex] = tested[mate] = True
+        start = offsets[vertex]
+        listed = slots[start : min(offsets[vertex + 1], start + 0xFFFF)]
+        for place in range(len(listed)):
+            place_of[np.uint32(listed[place])] = place + 1
+        flow, dominated = shared, False
+        for entry in row_entries(offsets, mate):
+            place = at_slot(place_of, slots, entry)
+            if place:
+                ours = weights[start + place - 1] if len(weights) else 1
+                theirs = weights[entry] if len(weights) else 1
                 flow += min(ours, theirs)
-                if (
-                    ours > 0
-                    and degrees[vertex] <= 2 * (shared + ours)
-                    and degrees[mate] <= 2 * (shared + theirs)
-                ):
-                    dominated = True
-            if flow >= bound or dominated:
-                _unite(parent, own + vertex, own + mate)
-                pinned[vertex] = pinned[mate] = flow < bound
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            weight_to[slots[entry]] = 0
+                dominated |= (degrees[vertex] <= 2 * (shared + ours)) & (
+                    degrees[mate] <= 2 * (shared + theirs)
+                )
+        for slot in listed:
+            place_of[np.uint32(slot)] = 0
+        if flow >= bound or dominated:
+            _unite(parent, own + vertex, own + mate)
+            pinned[vertex] = pinned[mate] = flow < bound
 
 
 @kernel
@@ -187,11 +193,11 @@ def edge_tests(
         if len(weights) == 0 and bound > 1 and degrees[vertex] > 2:
             continue
         may_follow = not pinned[vertex]
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
+        for entry in row_entries(offsets, vertex):
             weight = weights[entry] if len(weights) else 1
             if may_follow and 2 * weight >= degrees[vertex]:
                 may_follow = False
             elif weight < bound:
                 continue
-            if parent[own + vertex] != parent[slots[entry]]:
-                _unite(parent, own + vertex, np.int64(slots[entry]))
+            if parent[own + vertex] != at_slot(parent, slots, entry):
+                _unite(parent, own + vertex, slots[entry])

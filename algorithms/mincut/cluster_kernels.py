@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...framework.jit import kernel
+from ..row_kernels import at_slot, row_entries
 
 
 @kernel
@@ -12,26 +13,61 @@ def propagate_labels(
     weights: np.ndarray,
     own: int,
     visits: np.ndarray,
+    longest_row: int,
+    multiplier: np.uint64,
     labels: np.ndarray,
-    priority: np.ndarray,
 ) -> None:
     """Give each visited vertex the label that weighs most among its neighbours.
 
-    Ties go to the higher ``priority``. All blocks rank labels alike, so that neighbours which
+    Ties go to the label with the higher hash. All blocks hash alike, so that neighbours which
     choose at the same time tend to choose the same.
     """
-    tally = np.zeros(len(priority), np.int64)
+    # A hash table per row stays in the cache, unlike one counter for each label of the block.
+    seen = np.empty(longest_row, np.int64)
+    cells = np.empty(longest_row, np.uint64)
+    keys = np.full(16 * longest_row + 2, -1, np.int64)
+    tally = np.zeros(16 * longest_row + 2, np.int64)
     for vertex in visits:
-        best, best_weight, best_priority = labels[own + vertex], 0, np.iinfo(np.int32).max
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            tally[labels[slots[entry]]] += weights[entry] if len(weights) else 1
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            label = labels[slots[entry]]
-            weight, rank = tally[label], priority[label]
-            tally[label] = 0
-            if (weight > best_weight) | ((weight == best_weight) & (rank > best_priority)):
-                best, best_weight, best_priority = label, weight, rank
+        length = 0
+        for entry in row_entries(offsets, vertex):
+            seen[length] = at_slot(labels, slots, entry)
+            length += 1
+        mask = np.uint64(1)
+        while mask < 8 * length:
+            mask += mask + np.uint64(1)
+        best, best_weight, best_hash = labels[own + vertex], 0, np.int64(1 << 62)
+        for place in range(length):
+            label = seen[place]
+            mixed = np.uint64(label + 1) * multiplier
+            mixed = (mixed ^ mixed >> np.uint64(32)) * multiplier >> np.uint64(24)
+            cell, rank = mixed & mask, np.int64(mixed)
+            while (keys[cell] != label) & (keys[cell] >= 0):
+                cell = (cell + np.uint64(1)) & mask
+            weight = tally[cell] + (weights[offsets[vertex] + place] if len(weights) else 1)
+            keys[cell], tally[cell], cells[place] = label, weight, cell
+            if (weight > best_weight) | ((weight == best_weight) & (rank > best_hash)):
+                best, best_weight, best_hash = label, weight, rank
+        for place in range(length):
+            keys[cells[place]], tally[cells[place]] = -1, 0
         labels[own + vertex] = best
+
+
+@kernel
+def weigh_leaving(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    weights: np.ndarray,
+    own: int,
+    labels: np.ndarray,
+    leaving: np.ndarray,
+) -> None:
+    """Write for each vertex the weight of its edges to other labels."""
+    for vertex in range(len(leaving)):
+        label, total = labels[own + vertex], 0
+        for entry in row_entries(offsets, vertex):
+            weight = weights[entry] if len(weights) else 1
+            total += weight * (at_slot(labels, slots, entry) != label)
+        leaving[vertex] = total
 
 
 @kernel
@@ -56,23 +92,27 @@ def merge_rows(
     for row in range(size - 1, -1, -1):
         next_member[row] = first_member[labels[own + row]]
         first_member[labels[own + row]] = row
-    written_at = np.full(label_count, -1, np.int64)
+    place_of = np.zeros(label_count, np.uint32)
     written = 0
     for label in range(label_count):
         start = new_offsets[label] = written
         lowest = 0 if both_ways else label
         member = first_member[label]
         while member >= 0:
-            for entry in range(offsets[member], offsets[member + 1]):
-                other = labels[slots[entry]]
-                if other == label or other < lowest:
-                    continue
-                weight = weights[entry] if len(weights) else 1
-                if written_at[other] >= start:
-                    new_weights[written_at[other]] += weight
+            # Filtering first, without branches, lets the reads of the labels overlap.
+            first = last = np.uint64(written)
+            for entry in row_entries(offsets, member):
+                other = at_slot(labels, slots, entry)
+                new_targets[last], new_weights[last] = other, weights[entry] if len(weights) else 1
+                last += np.uint64((other != label) & (other >= lowest))
+            for kept in range(first, last):
+                target, weight = np.uint32(new_targets[kept]), new_weights[kept]
+                place = start + place_of[target]
+                if place < written and new_targets[place] == target:
+                    new_weights[place] += weight
                 else:
-                    written_at[other], new_targets[written] = written, other
-                    new_weights[written] = weight
+                    place_of[target] = written - start
+                    new_targets[written], new_weights[written] = target, weight
                     written += 1
             member = next_member[member]
     new_offsets[label_count] = written

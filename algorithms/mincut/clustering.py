@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from ..graph import VertexValues, lookup, scatter
-from ..graph.relabel import relabel
 from .level import Level
-from .rows import Rows, row_sums
+from .rows import Rows
 
 SWEEPS = 2
 SHUFFLE_WIDTH = 128
@@ -29,6 +28,13 @@ def cluster(level: Level, seed: int) -> VertexValues:
             step = partial(_propagate, (seed, len(level.steps), sweep), half)
             labels = graph.values(rows.map(step, graph.fetch(labels), index, name="labels").cache())
     return labels
+
+
+def share_within_clusters(level: Level, labels: VertexValues) -> float:
+    """The share of the weight that lies on edges between equal labels."""
+    counted = level.rows.map(_leaving_and_degree, level.graph.fetch(labels))
+    leaving, total = counted.reduce(partial(np.sum, axis=1), np.add, name="cluster quality")
+    return float(1 - leaving / total)
 
 
 def cuts_without_each_vertex(level: Level, labels: VertexValues) -> VertexValues:
@@ -52,19 +58,18 @@ def _propagate(
     # Shuffling short runs of vertices is nearly as good as shuffling all, and keeps the cache warm.
     runs = np.arange(size + -size % SHUFFLE_WIDTH, dtype=np.int32).reshape(-1, SHUFFLE_WIDTH)
     visits = np.random.default_rng([*entropy, block]).permuted(runs, axis=1).ravel()[half::2]
-    distinct, dense = relabel(labels)
     multiplier = np.random.default_rng(entropy).integers(1 << 64, dtype=np.uint64) | np.uint64(1)
-    mixed = (distinct.astype(np.uint64) + 1) * multiplier
-    priority = ((mixed ^ mixed >> 32) * multiplier >> 33).astype(np.int32)
-    propagate_labels(*rows, visits[visits < size], dense, priority)
-    return distinct[dense[rows.own : rows.own + size]]
+    longest_row, labels = int(np.diff(rows.offsets).max(initial=0)), labels.copy()
+    propagate_labels(*rows, visits[visits < size], longest_row, multiplier, labels)
+    return labels[rows.own : rows.own + size].copy()
 
 
 def _leaving_and_degree(rows: Rows, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lengths = np.diff(rows.offsets)
-    leaves = np.repeat(labels[rows.own : rows.own + len(lengths)], lengths) != labels[rows.slots]
-    weights = leaves * rows.weights if len(rows.weights) else leaves.astype(np.int64)
-    return row_sums(rows.offsets, weights), rows.degrees()
+    from .cluster_kernels import weigh_leaving
+
+    leaving = np.empty(len(rows.offsets) - 1, np.int64)
+    weigh_leaving(*rows, labels, leaving)
+    return leaving, rows.degrees()
 
 
 def _leaving_by_label(

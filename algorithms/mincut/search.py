@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import NamedTuple
-
 import numpy as np
 
 from ...framework import Shards
 from ..components import component_labels
-from ..graph import Adjacency, VertexValues
-from ..graph.relabel import readonly
+from ..graph import VertexValues
 from ..graph.rounds import Rounds
-from ..remainder import Piece, Remainder, solve_remainder
-from .clustering import cluster, cuts_without_each_vertex
+from .clustering import cluster, cuts_without_each_vertex, share_within_clusters
 from .level import Level, Step, lift
-from .local import cut_below
-from .rows import Rows, adjacency_order, find_contractions
+from .passes import Proof, cut_on_one_rank, least, prove, scan_ranks, share_within_blocks
+from .rows import Rows
 
 # A round is slow if it merges away less than this share of the vertices. With few slow rounds
 # allowed, there are O(log n) in all.
@@ -24,15 +19,12 @@ SLOW = 1 / 4
 SLOW_ROUNDS = 3
 # Below this share, merging is not worth the shuffle.
 FUTILE = 1 / 64
-# Blocks are regrouped if less than this share of the edges stays within a block.
-SCATTERED = 3 / 4
-
-
-class Proof(NamedTuple):
-    """Pairs of vertex numbers that may be merged, and the share of vertices that this removes."""
-
-    pairs: Shards
-    share: float
+# Below this share, regrouping scattered blocks first is cheaper than the rounds that it saves.
+WEAK = 2 / 3
+# Blocks are scattered if less than this share of the edges stays within a block.
+SCATTERED = 1 / 2
+# Clusters that hold less of the weight than this are accidents, as in an expander.
+CLUSTERED = 1 / 4
 
 
 class Search:
@@ -50,14 +42,15 @@ class Search:
     def exact(self, level: Level) -> None:
         """Contract what is proven safe. When little is, get a better bound and better blocks."""
         self._offer_degrees(level)
-        slow_rounds = 0
+        slow_rounds, has_clustered = 0, False
         while self._is_large(level) and slow_rounds < SLOW_ROUNDS:
             proof = self._prove(level)
-            if proof.share < SLOW and self.bound > 0:
-                slow_rounds += 1
+            if proof.share < (SLOW if has_clustered else WEAK) and self.bound > 0:
                 level, proof = self._unblock(level, proof)
+                has_clustered = True
             if proof.share < FUTILE or self.bound == 0:
                 break
+            slow_rounds += proof.share < SLOW
             level = self._merge(level, proof)
         self._finish(level)
 
@@ -82,31 +75,29 @@ class Search:
         """Cluster down to a small graph. Its cut may be better, and it shows what is close."""
         bound, coarse = self.bound, level
         while self._is_large(coarse):
-            coarser = self._contract(coarse, cluster(coarse, self._seed))
+            labels = cluster(coarse, self._seed)
+            if coarse is level and share_within_clusters(level, labels) < CLUSTERED:
+                return level, proof
+            coarser = self._contract(coarse, labels)
             if not _shrunk(coarse, coarser):
                 break
             coarse = coarser
         small = not self._is_large(coarse)
         if small:
             self._finish(coarse)
-        if 0 < self.bound < bound:
-            proof = self._prove(level)
-        if proof.share >= SLOW or self.bound == 0 or coarse is level:
+        if self.bound == 0:
             return level, proof
-        inner = level.graph.adjacency.reduce(_inner_entries, np.add, name="locality")
-        if inner >= SCATTERED * 2 * level.graph.edge_count:
+        if coarse is not level and share_within_blocks(level) < SCATTERED:
+            ranks = scan_ranks(coarse) if small else coarse.graph.numbers().shards
+            level = level.reorder(level.graph.values(lift(ranks, coarse.steps[len(level.steps) :])))
+        elif self.bound == bound:
             return level, proof
-        ranks = _scan_ranks(coarse) if small else coarse.graph.numbers().shards
-        level = level.reorder(level.graph.values(lift(ranks, coarse.steps[len(level.steps) :])))
         return level, self._prove(level)
 
     def _prove(self, level: Level, *, scan: bool = True) -> Proof:
-        graph = level.graph
-        test = partial(_test_block, graph.vertex_count, self.bound, scan)
-        found = graph.adjacency.map(test, level.rows, name="certificates").cache()
-        bound, block, merges = found.reduce(_tally, _add_tallies, name="best cut")
-        self._offer(bound, graph.adjacency.map(partial(_side_in, block), found), level)
-        return Proof(found.map(_pairs), merges / graph.vertex_count)
+        proof = prove(level, self.bound, scan)
+        self._offer(proof.bound, proof.side, level)
+        return proof
 
     def _merge(self, level: Level, proof: Proof) -> Level:
         graph = level.graph
@@ -120,12 +111,8 @@ class Search:
         return coarse
 
     def _finish(self, level: Level) -> None:
-        graph = level.graph
-        if self.bound == 0 or graph.vertex_count < 2:
-            return
-        solve = partial(_cut_remainder, self.bound)
-        cut = solve_remainder(graph.adjacency, _whole, solve, level.rows, name="cut the remainder")
-        self._offer(cut.value().bound, graph.adjacency.map(_own_side, cut), level)
+        if self.bound > 0 and level.graph.vertex_count > 1:
+            self._offer(*cut_on_one_rank(level, self.bound), level)
 
     def _offer(self, value: int, side: Shards, level: Level) -> None:
         if value < self.bound:
@@ -134,11 +121,11 @@ class Search:
     def _offer_degrees(self, level: Level) -> None:
         graph = level.graph
         if graph.vertex_count > 1:
-            value, vertex = _least(level, level.rows.map(Rows.degrees))
+            value, vertex = least(level, level.rows.map(Rows.degrees))
             self._offer(value, (graph.numbers() == vertex).shards, level)
 
     def _offer_corrections(self, level: Level, labels: VertexValues) -> None:
-        value, vertex = _least(level, cuts_without_each_vertex(level, labels).shards)
+        value, vertex = least(level, cuts_without_each_vertex(level, labels).shards)
         if value < self.bound:
             numbers = level.graph.numbers()
             label = (labels * (numbers == vertex)).sum()
@@ -147,91 +134,3 @@ class Search:
 
 def _shrunk(fine: Level, coarse: Level) -> bool:
     return 1 < coarse.graph.vertex_count <= (1 - SLOW) * fine.graph.vertex_count
-
-
-def _least(level: Level, values: Shards) -> tuple[int, int]:
-    """The least value and the number of its first vertex."""
-    least: tuple[int, int] = level.graph.adjacency.reduce(_least_in, min, values, name="least cut")
-    return least
-
-
-def _least_in(adjacency: Adjacency, values: np.ndarray) -> tuple[int, int]:
-    if len(values) == 0:
-        return np.iinfo(np.int64).max, 0
-    return int(values.min()), adjacency.first + int(values.argmin())
-
-
-def _inner_entries(adjacency: Adjacency) -> int:
-    slots, own = adjacency.slots, adjacency.own
-    return int(np.count_nonzero((slots >= own.start) & (slots < own.stop)))
-
-
-class _Found(NamedTuple):
-    block: int
-    bound: int
-    side: np.ndarray
-    tails: np.ndarray
-    heads: np.ndarray
-
-
-def _test_block(count: int, bound: int, scan: bool, adjacency: Adjacency, rows: Rows) -> _Found:
-    numbers = adjacency.numbers
-    roots, bound, side = find_contractions(rows, len(numbers), count, bound, scan=scan)
-    joined = np.flatnonzero(roots != np.arange(len(roots)))
-    return _Found(adjacency.block, bound, side, numbers[joined], numbers[roots[joined]])
-
-
-def _pairs(found: _Found) -> tuple[np.ndarray, np.ndarray]:
-    return found.tails, found.heads
-
-
-def _tally(found: _Found) -> tuple[int, int, int]:
-    return found.bound, found.block, len(found.tails)
-
-
-def _add_tallies(a: tuple[int, int, int], b: tuple[int, int, int]) -> tuple[int, int, int]:
-    return *min(a[:2], b[:2]), a[2] + b[2]
-
-
-def _side_in(block: int, adjacency: Adjacency, found: _Found) -> np.ndarray:
-    side = np.zeros(adjacency.size, np.bool_)
-    side[found.side] = adjacency.block == block
-    return side
-
-
-def _whole(adjacency: Adjacency, rows: Rows) -> Piece:
-    numbers = adjacency.numbers[adjacency.own]
-    return Piece(numbers, adjacency.degrees(), adjacency.neighbours(), rows.weights)
-
-
-def _as_rows(remainder: Remainder) -> Rows:
-    return Rows(remainder.offsets, remainder.targets, readonly(remainder.extra), 0)
-
-
-class _LocalCut(NamedTuple):
-    bound: int
-    sides: list[np.ndarray]
-
-
-def _cut_remainder(bound: int, remainder: Remainder) -> _LocalCut:
-    bound, side = cut_below(_as_rows(remainder), bound)
-    return _LocalCut(bound, [] if side is None else np.split(side, remainder.block_starts[1:-1]))
-
-
-def _own_side(adjacency: Adjacency, cut: _LocalCut) -> np.ndarray:
-    return cut.sides[adjacency.block]
-
-
-def _scan_ranks(level: Level) -> Shards:
-    """Each vertex's place in a maximum-adjacency order of a small graph."""
-    adjacency = level.graph.adjacency
-    ranks = solve_remainder(adjacency, _whole, _rank, level.rows, name="order the clusters")
-    return adjacency.map(_own_ranks, ranks)
-
-
-def _rank(remainder: Remainder) -> np.ndarray:
-    return np.argsort(adjacency_order(_as_rows(remainder)))
-
-
-def _own_ranks(adjacency: Adjacency, ranks: np.ndarray) -> np.ndarray:
-    return ranks[adjacency.first : adjacency.first + adjacency.size]

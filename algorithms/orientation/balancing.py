@@ -14,15 +14,23 @@ import numpy as np
 
 from ...framework import Shards
 from ..graph import Adjacency, Graph
-from ..graph.relabel import readonly
 from ..graph.rounds import Rounds
-from .density import GRADES, Bound, densest_top
+from .density import GRADES, Bound, Tops
+from .local import orient_subgraph
 
 # A round is slow if it leaves more than this share of the overload.
-SLOW = 0.8
-SLOW_ROUNDS = 6
+SLOW = 0.75
+SLOW_ROUNDS = 12
+# A slow round with overload on one edge in WIDESPREAD is the sign of a mesh, and counts for more.
+WIDESPREAD = 256
+WIDESPREAD_PENALTY = 6
+# One rank searches at most one edge in HOT_SHARE for a dense set.
+HOT_SHARE = 32
 # Heights rise this far per round, which keeps a block from running ahead of its neighbours.
-CLIMB = 3
+CLIMB = 6
+# The first stage takes on one edge in FIRST_STAGE, and each later one so many times more.
+FIRST_STAGE = 1024
+STAGE_GROWTH = 16
 
 
 class Loads(NamedTuple):
@@ -37,45 +45,83 @@ class Loads(NamedTuple):
 def balance(
     graph: Graph, bound: Bound, outward: Shards, rounds: Rounds
 ) -> tuple[Shards, Bound, bool]:
-    """Even out ``outward``. Returns it, the bound, and whether no out-degree is above that."""
+    """Even out ``outward``. Returns it, the bound, and whether no out-degree is above that.
+
+    The limit comes down to the bound in stages. Aiming straight at a bound that is far too low
+    would move most edges in vain, while the highest loads are few and lead to the densest part.
+    """
     adjacency = graph.adjacency
-    state = adjacency.map(partial(_start, bound.limit), outward).cache()
-    overload = state.reduce(partial(_overload, bound.limit), np.add, name="overload")
-    slow_rounds = ceiling = 0
-    while overload and slow_rounds < SLOW_ROUNDS:
-        ceiling = min(ceiling + CLIMB, GRADES - 1)
-        heights = graph.fetch(graph.values(state.map(attrgetter("heights"))))
-        pushed = adjacency.map(partial(_push, bound.limit, ceiling), state, heights).cache()
-        inbox = adjacency.exchange(partial(_hand_over, graph.bounds), pushed, name="turn edges")
-        state = adjacency.map(_take_over, pushed, inbox).cache()
-        rounds.end(state)
-        before = overload
-        overload = state.reduce(partial(_overload, bound.limit), np.add, name="overload")
-        if overload <= SLOW * before:
-            continue
-        slow_rounds += 1
-        denser = densest_top(graph, graph.values(state.map(attrgetter("heights"))))
-        if denser.limit > bound.limit:
-            bound, ceiling = denser, 0
-            state = state.map(partial(_level, bound.limit)).cache()
-            overload = state.reduce(partial(_overload, bound.limit), np.add, name="overload")
-    return state.map(attrgetter("outward")), bound, overload == 0
+    state = adjacency.map(_start, outward).cache()
+    overloads = _overloads(state, bound.limit)
+    allowance = graph.edge_count // FIRST_STAGE + 1
+    widespread, slow_rounds = graph.edge_count // WIDESPREAD, 0
+    while overloads[bound.limit] and slow_rounds < SLOW_ROUNDS:
+        limit = bound.limit + int(np.argmax(overloads[bound.limit :] <= allowance))
+        allowance *= STAGE_GROWTH
+        state, ceiling = state.map(_flatten), 0
+        while (before := overloads[limit]) and slow_rounds < SLOW_ROUNDS:
+            ceiling = min(ceiling + CLIMB, GRADES - 1)
+            state = _round(graph, state, limit, ceiling)
+            rounds.end(state)
+            overloads = _overloads(state, limit)
+            if overloads[limit] > SLOW * before:
+                slow_rounds += WIDESPREAD_PENALTY if overloads[limit] > widespread else 1
+                bound = _raise_bound(graph, state, bound)
+                if bound.limit > limit:
+                    overloads = _overloads(state, bound.limit)
+                    break
+            elif limit > bound.limit and overloads[limit] < before / STAGE_GROWTH:
+                break
+    return state.map(attrgetter("outward")), bound, not overloads[bound.limit]
 
 
-def _start(limit: int, adjacency: Adjacency, outward: np.ndarray) -> Loads:
+def _round(graph: Graph, state: Shards, limit: int, ceiling: int) -> Shards:
+    adjacency = graph.adjacency
+    heights = graph.fetch(graph.values(state.map(partial(_heights, limit))))
+    pushed = adjacency.map(partial(_push, limit, ceiling), state, heights, name="push").cache()
+    inbox = adjacency.exchange(partial(_hand_over, graph.bounds), pushed, name="turn edges")
+    return adjacency.map(_take_over, pushed, inbox, name="take over").cache()
+
+
+def _raise_bound(graph: Graph, state: Shards, bound: Bound) -> Bound:
+    """Look for a denser set among the highest vertices, exactly if they are few."""
+    tops = Tops(graph, graph.values(state.map(attrgetter("heights"))))
+    bound = max(bound, tops.densest(), key=attrgetter("limit"))
+    if (hot := tops.largest_within(graph.edge_count // HOT_SHARE)) is not None:
+        _, bound = orient_subgraph(graph, hot, state.map(attrgetter("outward")), bound)
+    return bound
+
+
+def _overloads(state: Shards, highest: int) -> np.ndarray:
+    """For each limit up to ``highest`` at least, the number of edges that exceed it."""
+    counts = state.reduce(partial(_count_loads, highest), _add_counts, name="loads")
+    above = counts.sum() - np.cumsum(counts)
+    return np.cumsum(above[::-1])[::-1]
+
+
+def _count_loads(highest: int, state: Loads) -> np.ndarray:
+    return np.bincount(state.loads, minlength=highest + 1)
+
+
+def _add_counts(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    length = max(len(a), len(b))
+    return np.pad(a, (0, length - len(a))) + np.pad(b, (0, length - len(b)))
+
+
+def _start(adjacency: Adjacency, outward: np.ndarray) -> Loads:
     from .flow_kernels import count_outward
 
     loads = np.empty(adjacency.size, np.int32)
-    count_outward(adjacency.offsets, readonly(outward), loads)
-    return Loads(outward, loads, (loads >= limit).astype(np.uint8), np.empty((0, 2), np.int32))
+    count_outward(adjacency.offsets, outward, loads)
+    return Loads(outward, loads, np.zeros(len(loads), np.uint8), np.empty((0, 2), np.int32))
 
 
-def _level(limit: int, state: Loads) -> Loads:
-    return state._replace(heights=(state.loads >= limit).astype(np.uint8))
+def _flatten(state: Loads) -> Loads:
+    return state._replace(heights=np.zeros_like(state.heights))
 
 
-def _overload(limit: int, state: Loads) -> int:
-    return int(np.maximum(state.loads - limit, 0).sum(dtype=np.int64))
+def _heights(limit: int, state: Loads) -> np.ndarray:
+    return np.maximum(state.heights, state.loads >= limit)
 
 
 def _push(
@@ -83,7 +129,7 @@ def _push(
 ) -> Loads:
     from .flow_kernels import push_overload
 
-    overload = _overload(limit, state)
+    overload = int(np.maximum(state.loads - limit, 0).sum(dtype=np.int64))
     if overload == 0:
         return state._replace(handed=state.handed[:0])
     outward, loads, heights = state.outward.copy(), state.loads.copy(), fetched.astype(np.int32)
@@ -100,7 +146,9 @@ def _hand_over(bounds: np.ndarray, adjacency: Adjacency, state: Loads) -> dict[i
     """Send each turned edge, as (new tail, new head), to the block of its new tail."""
     rows, slots = state.handed.T
     slots, rows = np.divmod(np.sort(slots.astype(np.int64) << 32 | rows), 1 << 32)
-    edges = np.stack([adjacency.numbers[slots], adjacency.first + rows], axis=1)
+    edges = np.stack(
+        [adjacency.numbers[slots], adjacency.first + rows], 1, dtype=adjacency.numbers.dtype
+    )
     cuts = np.searchsorted(edges[:, 0], bounds)
     return {int(b): edges[cuts[b] : cuts[b + 1]] for b in np.flatnonzero(np.diff(cuts))}
 
@@ -110,8 +158,12 @@ def _take_over(adjacency: Adjacency, state: Loads, inbox: dict[int, np.ndarray])
 
     if not inbox:
         return state
-    tails, heads = np.concatenate(list(inbox.values())).T
+    edges = np.concatenate(list(inbox.values()))
+    tails, heads = edges[:, 0], edges[:, 1]
     outward, loads = state.outward.copy(), state.loads.copy()
-    rows, head_slots = tails - adjacency.first, np.searchsorted(adjacency.numbers, heads)
+    rows, head_slots = (
+        tails.astype(np.int64) - adjacency.first,
+        np.searchsorted(adjacency.numbers, heads),
+    )
     take_over(adjacency.offsets, adjacency.slots, rows, head_slots, outward, loads)
     return state._replace(outward=outward, loads=loads)

@@ -7,6 +7,7 @@ edge leaves the row's vertex; a vertex's load is its out-degree.
 import numpy as np
 
 from ...framework.jit import inline, kernel
+from ..row_kernels import at_slot, row_entries
 
 
 @inline
@@ -24,46 +25,52 @@ def spread(
     offsets: np.ndarray,
     slots: np.ndarray,
     own: int,
-    degrees: np.ndarray,
-    salts: np.ndarray,
+    tags: np.ndarray,
+    degree_of: np.ndarray,
     outward: np.ndarray,
 ) -> None:
-    """Give a first direction to the edges between slots of non-zero ``degrees``.
+    """Give a first direction to the edges between slots of the core.
 
-    An edge between blocks follows a coin that both toss alike and that spares the end of higher
-    degree. An edge within the block leaves the end that expects less load so far.
+    A slot's tag is a random low byte under the grade of its degree, or 0 outside the core. An edge
+    between blocks follows a coin that both toss alike and that spares the end of higher degree.
+    An edge within the block leaves the end that expects less load so far.
     """
     size = len(offsets) - 1
     expected = np.empty(size, np.int32)  # In halves: an undecided edge counts one at each end.
-    next_twin = np.empty(size, np.int64)
+    next_inner = np.empty(size, np.uint64)
     for vertex in range(size):
-        degree = expected[vertex] = degrees[own + vertex]
-        if degree == 0:
+        tag = tags[own + vertex]
+        if tag == 0:
             continue
-        next_twin[vertex] = offsets[vertex]
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            slot = slots[entry]
-            next_twin[vertex] += slot < own
-            if (slot < own or slot >= own + size) and degrees[slot]:
-                coin = ((np.int64(salts[own + vertex]) * salts[slot]) >> 24) & 0xFFFF
-                lower_degree = degree if slot > own else degrees[slot]
-                lower_takes = coin * (degree + degrees[slot]) >= np.int64(lower_degree) << 16
-                outward[entry] = lower_takes == (slot > own)
-                expected[vertex] += 2 * outward[entry] - 1
+        degree, halves, before = degree_of[tag >> 8], 0, 0
+        for entry in row_entries(offsets, vertex):
+            other_tag, below = at_slot(tags, slots, entry), slots[entry] < own
+            inner = (not below) & (slots[entry] < own + size)
+            other_degree = degree_of[other_tag >> 8]
+            coin = (2 * ((tag + other_tag) & 0xFF) + 1) * (degree + other_degree)
+            lower_takes = coin >= (other_degree if below else degree) << 9
+            takes = (lower_takes != below) & (not inner) & (other_tag != 0)
+            outward[entry] = takes
+            halves += 2 * takes + (inner & (other_tag != 0))
+            before += below
+        expected[vertex], next_inner[vertex] = halves, offsets[vertex] + before
     for vertex in range(size):
-        if degrees[own + vertex] == 0:
+        if tags[own + vertex] == 0:
             continue
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            other = slots[entry] - own
-            if vertex < other < size and degrees[own + other]:
-                twin = next_twin[other]
-                while slots[twin] != own + vertex:
-                    twin += 1
-                next_twin[other] = twin + 1
-                takes = expected[vertex] <= expected[other]
-                outward[entry], outward[twin] = takes, not takes
-                expected[vertex] += 2 * takes - 1
-                expected[other] -= 2 * takes - 1
+        for entry in range(next_inner[vertex], np.uint64(offsets[vertex + 1])):
+            other = np.uint32(slots[entry] - own)
+            if other >= size:
+                break
+            if other < vertex or at_slot(tags, slots, entry) == 0:
+                continue
+            twin = next_inner[other]
+            while slots[twin] != own + vertex:
+                twin += np.uint64(1)
+            next_inner[other] = twin + np.uint64(1)
+            takes = expected[vertex] <= expected[other]
+            outward[entry], outward[twin] = takes, not takes
+            expected[vertex] += 2 * takes - 1
+            expected[other] -= 2 * takes - 1
 
 
 @kernel
@@ -71,7 +78,7 @@ def count_outward(offsets: np.ndarray, outward: np.ndarray, loads: np.ndarray) -
     """Write the out-degrees."""
     for vertex in range(len(loads)):
         count = 0
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
+        for entry in row_entries(offsets, vertex):
             count += outward[entry]
         loads[vertex] = count
 
@@ -82,14 +89,15 @@ def list_outward(
     slots: np.ndarray,
     own: int,
     outward: np.ndarray,
+    ids: np.ndarray,
     tails: np.ndarray,
     heads: np.ndarray,
 ) -> None:
-    """Write the slots at both ends of each outward entry."""
+    """Write the ids at both ends of each outward entry."""
     count = 0
     for vertex in range(len(offsets) - 1):
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            tails[count], heads[count] = own + vertex, slots[entry]
+        for entry in row_entries(offsets, vertex):
+            tails[count], heads[count] = ids[own + vertex], at_slot(ids, slots, entry)
             count += outward[entry]
 
 
@@ -130,21 +138,20 @@ def push_overload(
         while loads[vertex] > limit and height < ceiling:
             if entry == stop:
                 lowest = ceiling
-                for candidate in range(start, stop):
-                    lowest = min(
-                        lowest, heights[slots[candidate]] if outward[candidate] else ceiling
-                    )
+                for candidate in row_entries(offsets, vertex):
+                    reach = at_slot(heights, slots, candidate) + ceiling * (not outward[candidate])
+                    lowest = min(lowest, reach)
                 entry, height = start, min(max(height, lowest + 1), ceiling)
                 budget -= 2 * (stop - start)
                 continue
-            slot = slots[entry]
+            slot = np.uint32(slots[entry])
             if outward[entry] & (heights[slot] < height):
                 outward[entry] = False
                 loads[vertex] -= 1
                 budget -= 8
                 other = slot - own
                 if 0 <= other < size:
-                    outward[_entry_of(offsets, slots, other, own + vertex)] = True
+                    outward[_entry_of(offsets, slots, int(other), own + vertex)] = True
                     loads[other] += 1
                     if loads[other] == limit + 1:
                         back = front + waiting
@@ -201,8 +208,8 @@ def measure_heights(
         vertex = queue[done]
         done += 1
         height = heights[vertex] + 1
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            other = targets[entry]
+        for entry in row_entries(offsets, vertex):
+            other = np.uint32(targets[entry])
             if (heights[other] == size) & (not outward[entry]):
                 heights[other], queue[queued] = height, other
                 queued += 1

@@ -7,22 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from ...framework import DIA, Columns, Shards, take
+from ...framework import DIA, Columns, Text
 from ..graph import Adjacency, Graph, VertexValues
 from ..graph.relabel import readonly
 from ..graph.rounds import Rounds
 from ..remainder import (
     LOCAL_EDGES,
-    Piece,
     check_local_edges,
-    induced_piece,
-    kept_entries,
-    solve_remainder,
 )
 from .balancing import balance
-from .density import Bound
-from .local import Solution, orient_remainder
-from .peeling import STAYS, Core, peel_in_rounds
+from .density import degree_of_grades, grade
+from .local import orient_subgraph
+from .peeling import STAYS, Peeled, peel_in_rounds
 
 
 @dataclass(frozen=True)
@@ -58,72 +54,47 @@ def orient_edges(
     graph = graph.simple()
     rounds = Rounds(graph.ctx, "orientation rounds", checkpoint_every, graph)
     core = peel_in_rounds(graph, local_edges, rounds)
+    tags = graph.fetch(core.degrees.map(_tags, graph.numbers()))
     outward = graph.adjacency.map(
-        _first_directions, graph.fetch(core.turns), graph.fetch(core.degrees), name="direct edges"
+        _first_directions, core.peeled, core.slot_rounds, tags, name="direct"
     ).cache()
     bound, optimal = core.bound, core.edge_count == 0
     if core.edge_count > local_edges:
         outward, bound, optimal = balance(graph, bound, outward, rounds)
     if not optimal:
-        outward, bound = _finish(graph, core, outward, bound)
+        in_core = core.slot_rounds.map(partial(np.equal, STAYS))
+        outward, bound = orient_subgraph(graph, in_core, outward, bound)
     edges = graph.adjacency.map(_outward_edges, outward, graph.fetch(graph.ids()))
     return Orientation(bound.limit, edges.to_dia(), bound.vertices)
 
 
-def _first_directions(adjacency: Adjacency, turns: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+def _tags(degrees: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    mixed = (numbers.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
+    salts = ((mixed ^ mixed >> 32) * np.uint64(0x9E3779B97F4A7C15) >> 56).astype(np.uint16)
+    return (grade(degrees).astype(np.uint16) << 8 | salts) * (degrees > 0)
+
+
+def _first_directions(
+    adjacency: Adjacency, peeled: Peeled, rounds: np.ndarray, tags: np.ndarray
+) -> np.ndarray:
     from .flow_kernels import spread
-    from .peel_kernels import follow_turns
+    from .peel_kernels import follow_peeling
 
     offsets, slots, own = adjacency.offsets, adjacency.slots, adjacency.own.start
     outward = np.zeros(len(slots), np.bool_)
-    spread(offsets, slots, own, readonly(degrees), _salts(adjacency.numbers), outward)
-    if (turns != STAYS).any():
-        follow_turns(offsets, slots, own, readonly(turns), outward)
+    spread(offsets, slots, own, tags, degree_of_grades(), outward)
+    follow_peeling(offsets, slots, own, rounds, peeled.turns, False, outward)
     return outward
 
 
-def _salts(numbers: np.ndarray) -> np.ndarray:
-    mixed = (numbers.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
-    return (mixed >> 33).astype(np.int32)
-
-
-def _finish(graph: Graph, core: Core, outward: Shards, bound: Bound) -> tuple[Shards, Bound]:
-    in_core = graph.fetch(core.degrees > 0).cache()
-    solve = partial(orient_remainder, bound.limit)
-    solution = solve_remainder(
-        graph.adjacency, _core_piece, solve, in_core, outward, name="orient the remainder"
-    )
-    if (limit := solution.value().limit) > bound.limit:
-        bound = Bound(limit, graph.values(graph.adjacency.map(_dense, in_core, solution)))
-    return graph.adjacency.map(_redirect, in_core, outward, solution), bound
-
-
-def _core_piece(adjacency: Adjacency, in_core: np.ndarray, outward: np.ndarray) -> Piece:
-    return induced_piece(adjacency, in_core, outward.take)
-
-
-def _dense(adjacency: Adjacency, in_core: np.ndarray, solution: Solution) -> np.ndarray:
-    assert solution.dense is not None
-    dense = np.zeros(adjacency.size, np.bool_)
-    dense[in_core[adjacency.own]] = solution.dense[adjacency.block]
-    return dense
-
-
-def _redirect(
-    adjacency: Adjacency, in_core: np.ndarray, outward: np.ndarray, solution: Solution
-) -> np.ndarray:
-    _, entries = kept_entries(adjacency, in_core, in_core)
-    outward = outward.copy()
-    outward[entries] = np.unpackbits(solution.outward[adjacency.block], count=len(entries))
-    return outward
-
-
-def _outward_edges(adjacency: Adjacency, outward: np.ndarray, ids: np.ndarray) -> Columns:
+def _outward_edges(adjacency: Adjacency, outward: np.ndarray, ids: np.ndarray | Text) -> Columns:
     from .flow_kernels import list_outward
 
     # One spare row lets the kernel write before it knows whether an entry counts.
-    tails, heads = np.empty((2, np.count_nonzero(outward) + 1), np.int32)
-    list_outward(
-        adjacency.offsets, adjacency.slots, adjacency.own.start, readonly(outward), tails, heads
-    )
-    return Columns(tail=take(ids, tails[:-1]), head=take(ids, heads[:-1]))
+    tails, heads = (np.empty(np.count_nonzero(outward) + 1, np.int64) for _ in range(2))
+    bits = readonly(np.arange(len(ids)) if isinstance(ids, Text) else ids.view(np.int64))
+    offsets, slots, own = adjacency.offsets, adjacency.slots, adjacency.own.start
+    list_outward(offsets, slots, own, readonly(outward), bits, tails, heads)
+    if isinstance(ids, Text):
+        return Columns(tail=ids.take(tails[:-1]), head=ids.take(heads[:-1]))
+    return Columns(tail=tails[:-1].view(ids.dtype), head=heads[:-1].view(ids.dtype))

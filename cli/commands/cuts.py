@@ -8,6 +8,7 @@ import click
 
 from ..command import command, output_option
 from .graph_files import GraphInput, graph_argument
+from .graphs import checkpoint_option
 
 if TYPE_CHECKING:
     from ...framework import Context
@@ -19,12 +20,6 @@ local_edges_option = click.option(
     show_default=True,
     metavar="M",
     help="Finish on one rank once at most M edges are left.",
-)
-checkpoint_option = click.option(
-    "--checkpoint-every",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Checkpoint after every N rounds.",
 )
 
 
@@ -80,7 +75,6 @@ def cores(ctx: Context, graph: GraphInput, output: str | None, **options: Any) -
 @graph_argument
 @click.option(
     "--certificate",
-    type=click.Path(dir_okay=False),
     metavar="FILE",
     help="Write the ids of a subgraph so dense that no orientation does better.",
 )
@@ -92,7 +86,10 @@ def orient(
 ) -> dict[str, Any]:
     """Direct the edges so that the largest out-degree is least."""
     from ...algorithms.orientation import orient_edges
+    from ...framework import check_output
 
+    if certificate is not None:
+        check_output(certificate)
     loaded = graph.read(ctx, directed=False, weighted=False)
     with ctx.phase("compute"):
         orientation = orient_edges(loaded, **options)

@@ -13,8 +13,8 @@ from cuts.oracles import (
     weighted,
 )
 
-from planaria.algorithms.mincut import minimum_cut
-from planaria.algorithms.mincut import search
+from planaria.algorithms import minimum_cut
+from planaria.algorithms.mincut import passes
 from planaria.framework import InputError
 from support import run
 
@@ -38,13 +38,13 @@ def check_exact(graph, expected=None, **options):
 @pytest.fixture
 def finished_locally(monkeypatch):
     """The number of edges of each graph that one rank was given."""
-    sizes, cut_below = [], search.cut_below
+    sizes, cut_below = [], passes.cut_below
 
     def recording(rows, bound):
         sizes.append(len(rows.slots) // 2)
         return cut_below(rows, bound)
 
-    monkeypatch.setattr(search, "cut_below", recording)
+    monkeypatch.setattr(passes, "cut_below", recording)
     return sizes
 
 

@@ -11,8 +11,7 @@ from cuts.oracles import (
     shuffled,
 )
 
-from planaria.algorithms.orientation import orient_edges
-from planaria.algorithms.orientation import orient
+from planaria.algorithms.orientation import orient, orient_edges
 from support import run
 
 
@@ -76,5 +75,5 @@ def test_long_thin_graphs_take_few_rounds(graph, highest):
     "graph", [nx.gnm_random_graph(2000, 13_000, 1), nx.barabasi_albert_graph(2000, 4, 1)]
 )
 def test_random_graphs_are_never_gathered(graph, monkeypatch):
-    monkeypatch.delattr(orient, "orient_remainder")
+    monkeypatch.delattr(orient, "orient_subgraph")
     check(graph, 6, local_edges=0)
