@@ -37,11 +37,13 @@ def read_events(path: str | os.PathLike[str]) -> Iterator[Event]:
                 event = None
             if not isinstance(event, dict) or not isinstance(event.get("kind"), str):
                 raise BadLog(path, number, f"expected a JSON object with a 'kind'. {_WAY_OUT}")
+            if "\N{REPLACEMENT CHARACTER}" in line:
+                raise BadLog(path, number, "this is not UTF-8 text. Save the log as UTF-8.")
             if event["kind"] == "log":
                 if started:
                     raise BadLog(path, number, "a second log starts here. Report on each alone.")
                 if event.get("version") != VERSION:
-                    cause = f"the log has version {event.get('version')}, not {VERSION}."
+                    cause = f"the log has version {event.get('version')!r}, not {VERSION}."
                     raise BadLog(path, number, f"{cause} Use the Planaria that wrote it.")
             elif not started:
                 raise BadLog(path, number, f"the log's first line is missing. {_WAY_OUT}")
@@ -53,8 +55,7 @@ def read_events(path: str | os.PathLike[str]) -> Iterator[Event]:
 
 def number(event: Event, name: str, default: float = 0) -> float:
     """A numeric field. A report is most wanted when a run went wrong, so nothing is required."""
-    value = event.get(name)
-    return value if isinstance(value, int | float) and abs(value) < 2**63 else default
+    return event[name] if _is_number(event.get(name)) else default
 
 
 def whole(event: Event, name: str, default: int = 0) -> int:
@@ -72,4 +73,8 @@ def listed(event: Event, name: str) -> list[Any]:
 
 
 def numbers(event: Event, name: str) -> list[int]:
-    return [value for value in listed(event, name) if isinstance(value, int)]
+    return [int(value) for value in listed(event, name) if _is_number(value)]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < 2**63

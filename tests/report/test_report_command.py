@@ -46,9 +46,10 @@ def test_the_page_is_that_of_the_events(tmp_path, content):
         ("".join(LINES[1:]), "line 1: the log's first line is missing"),
         (SAMPLE.replace('"version": 1', '"version": 2'), "line 1: the log has version 2"),
         ("".join([*LINES[:3], "{oops\n", *LINES[3:]]), "line 4: expected a JSON object"),
+        (SAMPLE.replace("job", "jöb").encode("cp1252"), "line 1: this is not UTF-8"),
         (SAMPLE + SAMPLE, "line 17: a second log"),
     ],
-    ids=["empty", "a graph", "binary", "headless", "newer", "damaged", "two logs"],
+    ids=["empty", "a graph", "binary", "headless", "newer", "damaged", "cp1252", "two logs"],
 )
 def test_a_bad_log_is_refused_and_the_old_page_stays(tmp_path, content, message):
     (tmp_path / "run.html").write_text("old")
