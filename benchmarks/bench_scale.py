@@ -1,0 +1,200 @@
+"""Messages, bytes and memory per rank at 16 to 256 in-process ranks, and a model for 6,144.
+
+These are counts, not times, so they do not depend on the machine. The data per rank is small and
+fixed; whatever grows is the cost of having more ranks.
+"""
+
+import math
+import operator
+import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from harness import Row, main
+
+from planaria import DIA, Columns, Context, Shards
+from planaria.algorithms import Graph
+from planaria.checkpoint import Store
+from planaria.comm import Communicator, Kill
+from planaria.comm.inprocess import run_ranks
+
+RANKS = (16, 32, 64, 128, 256)
+MODEL_RANKS = 6144
+ITEMS = 1024  # per block: enough for nearly every block to have something for every other
+LAWS: dict[str, Callable[[int], float]] = {
+    "log p": math.log2,
+    "p": float,
+    "p log p": lambda p: p * math.log2(p),
+    "p √p": lambda p: p**1.5,
+    "p²": lambda p: p * p,
+}
+
+Workload = Callable[[Context, Communicator], Callable[[], bool]]
+"""Prepares its input, and gives the step to count, which says whether its answer is right."""
+
+
+def _sum(ctx: Context, comm: Communicator) -> Callable[[], bool]:
+    return lambda: ctx.shards(int).reduce(int, operator.add) == math.comb(ctx.blocks, 2)
+
+
+def _ring(ctx: Context, comm: Communicator, kill: bool = False) -> Callable[[], bool]:
+    blocks = ctx.blocks
+
+    def pass_on(shards: Shards) -> Shards:
+        return shards.exchange(lambda _, b: {(b + 1) % blocks: bytes(1024)}, ctx.shards(int))
+
+    def step() -> bool:
+        if kill:
+            comm.arm([Kill(1, comm.exchanges + 2)])
+        arrived = pass_on(first).reduce(len, operator.add)
+        return arrived == blocks and [f.recovered_by for f in comm.failures] == ["log"] * kill
+
+    first = pass_on(ctx.shards(int))
+    first.reduce(len, operator.add)
+    return step
+
+
+def _store(ctx: Context, comm: Communicator) -> Callable[[], bool]:
+    def step() -> bool:
+        store, other = Store(comm, range_bytes=1024), (comm.rank + 1) % comm.size
+        store.submit(np.full((256, 8), comm.rank))
+        return bool(np.all(store.load(range(256 * other, 256 * other + 256)) == other))
+
+    return step
+
+
+def _pairs(ctx: Context) -> DIA:
+    """Keys in no order that are all different, with values that are other keys."""
+    size = ctx.blocks * ITEMS
+
+    def block(index: int) -> list[Columns]:
+        numbers = np.arange(index * ITEMS, (index + 1) * ITEMS)
+        others = np.random.default_rng(index).integers(size, size=ITEMS)
+        return [Columns(key=numbers * 2_654_435_761 % size, value=others)]
+
+    return ctx.generate_blocks(block)
+
+
+def _number(ctx: Context, comm: Communicator) -> Callable[[], bool]:
+    size = ctx.blocks * 8
+    return lambda: ctx.generate(size, bool).prefix_sum().max() == size - 1
+
+
+def _reduce(ctx: Context, comm: Communicator) -> Callable[[], bool]:
+    return lambda: _pairs(ctx).reduce_pair("sum").size() == ctx.blocks * ITEMS
+
+
+def _sort(ctx: Context, comm: Communicator) -> Callable[[], bool]:
+    return lambda: _pairs(ctx).sort(key="key").sum("key") == math.comb(ctx.blocks * ITEMS, 2)
+
+
+def _graph(ctx: Context, comm: Communicator) -> Callable[[], bool]:
+    graph = Graph(_pairs(ctx)).build()
+    return lambda: graph.sum_over_in_edges(graph.full(1)).sum() == ctx.blocks * ITEMS
+
+
+def count(workload: Workload, ranks: int, blocks_per_rank: int) -> tuple[float, float, float]:
+    """The busiest rank's messages and KiB sent in the step, and the job's peak KiB per rank."""
+
+    def job(comm: Communicator) -> tuple[int, int]:
+        with Context(comm=comm, blocks=blocks_per_rank * ranks) as ctx:
+            step = workload(ctx, comm)
+            messages, sent = comm.messages_sent, comm.bytes_sent
+            if not step():
+                raise RuntimeError(f"a wrong answer on {ranks} ranks")
+            return comm.messages_sent - messages, comm.bytes_sent - sent
+
+    tracemalloc.start()
+    messages, sent = map(max, zip(*run_ranks(job, ranks).results.values(), strict=True))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return messages, sent / 1024, peak / ranks / 1024
+
+
+def extrapolate(
+    sizes: Sequence[int], values: Sequence[float], laws: Sequence[str]
+) -> tuple[str, float]:
+    """The law f for which a + b f(p) fits the counts best, and that fit's value at MODEL_RANKS."""
+    fits = []
+    for name in laws:
+        law = LAWS[name]
+        x = np.array([law(ranks) for ranks in sizes])
+        slope, base = np.polyfit(x, values, 1)
+        if slope < 0:
+            slope, base = 0, np.mean(values)
+        error = np.sum((base + slope * x - values) ** 2)
+        fits.append(
+            (
+                error,
+                f"a + b · {name}" if slope else "a constant",
+                float(base + slope * law(MODEL_RANKS)),
+            )
+        )
+    return min(fits, key=lambda fit: fit[0])[1:]
+
+
+def rows(
+    title: str,
+    workload: Workload,
+    blocks_per_rank: int,
+    logarithmic: bool = False,
+    sizes: Sequence[int] = RANKS,
+) -> Iterator[Row]:
+    count(workload, 4, blocks_per_rank)  # imports and compilation are not the ranks' memory
+    counts = zip(*(count(workload, ranks, blocks_per_rank) for ranks in sizes), strict=True)
+    listed = ", ".join(map(str, sizes))
+    quantities = [("messages", "messages"), ("bytes sent", "KiB"), ("memory", "KiB")]
+    for (quantity, unit), values in zip(quantities, counts, strict=True):
+        limit = math.log(sizes[-1], sizes[0]) if logarithmic and quantity == "messages" else None
+        # Every rank knows the members and the blocks' owners, so memory is at least linear.
+        laws = [name for name in LAWS if (quantity, name) != ("memory", "log p")]
+        law, predicted = extrapolate(sizes, values, laws)
+        whose = "Peak of all ranks over p" if quantity == "memory" else "The busiest rank"
+        yield Row(
+            f"Per rank at {sizes[-1]} ranks (counted in process)",
+            f"{title}: {quantity}",
+            values[-1],
+            f"at {sizes[0]} ranks" if limit else "",
+            values[0] if limit else None,
+            unit,
+            at_most=limit,
+            method=f"{whose}, with {blocks_per_rank}p blocks, for p = {listed}: "
+            f"{', '.join(f'{value:,.0f}' for value in values)}. MPI's agreements are not counted.",
+        )
+        yield Row(
+            f"Per rank at {MODEL_RANKS:,} ranks (a model, not a measurement)",
+            f"{title}: {quantity}",
+            predicted,
+            unit=unit,
+            method=f"Extrapolated as {law}; blind to costs that are small at {sizes[-1]} ranks.",
+        )
+
+
+def sparse() -> Iterator[Row]:
+    yield from rows("Sum of one number per block", _sum, 4, logarithmic=True)
+    yield from rows("1 KiB to the next block", _ring, 4, logarithmic=True)
+    yield from rows("The same, losing a rank", partial(_ring, kill=True), 4)
+    yield from rows("Prefix sum", _number, 4, logarithmic=True)
+
+
+def store() -> Iterator[Row]:
+    yield from rows("Store: submit 16 ranges of 1 KiB, load another rank's", _store, 1)
+
+
+# These have a segment for each pair of blocks, all in one process. So they get one block per
+# rank, and the last two stop at 128 ranks, where they already take a minute.
+def shuffle() -> Iterator[Row]:
+    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce, 1)
+
+
+def sort() -> Iterator[Row]:
+    yield from rows(f"Sort {ITEMS:,} rows per block", _sort, 1, sizes=RANKS[:-1])
+
+
+def graph() -> Iterator[Row]:
+    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, 1, sizes=RANKS[:-1])
+
+
+if __name__ == "__main__":
+    main(sparse, store, shuffle, sort, graph)
