@@ -33,7 +33,7 @@ test-long: $(VENV)/.test
 	"$(BIN)/python" -m pytest --quiet -m long --timeout 3600
 
 test-cluster: $(VENV)/.test
-	"$(BIN)/python" -m pytest --quiet -m cluster
+	"$(BIN)/python" -m pytest --quiet -m 'cluster and not long'
 
 lint: $(VENV)/.test
 	"$(BIN)/ruff" check .

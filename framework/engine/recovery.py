@@ -60,6 +60,11 @@ class Recovery:
         self._engine.meter.emit("recovered", dead=dead, exchange=exchange, by=way, start=start)
 
 
+def _is_source(node: Node) -> bool:
+    # ctx.shards(int) only tells a block its index.
+    return isinstance(node, Local) and not node.parents and node.function.load() is not int
+
+
 def _way(target: Node, beyond_log: bool) -> str:
     """The lowest rung of the ladder that computing ``target`` now reaches.
 
@@ -71,7 +76,7 @@ def _way(target: Node, beyond_log: bool) -> str:
         isinstance(node, Exchange) and node.has_run and node.protected and not node.settled
         for node in nodes
     ) or any(isinstance(node, Checkpoint) and node.has_run and not node.settled for node in nodes)
-    if beyond_log and any(isinstance(node, Local) and not node.parents for node in nodes):
+    if beyond_log and any(map(_is_source, nodes)):
         return "sources"
     return (
         "store" if any(isinstance(node, Checkpoint) and node.settled for node in nodes) else "log"
