@@ -47,6 +47,12 @@ def test_blocks_are_balanced_and_equal_keys_keep_their_order(keys, blocks):
         assert np.array_equal(result.to_numpy("place"), np.argsort(key, kind="stable"))
 
 
+@pytest.mark.parametrize("keys", KEYS)
+def test_a_thinned_sample_still_balances(keys, monkeypatch):
+    monkeypatch.setattr("planaria.framework.operators.ordered.splitters.POOLED_AT_LEAST", 0)
+    test_blocks_are_balanced_and_equal_keys_keep_their_order(keys, blocks=16)
+
+
 def test_equal_objects_in_one_block_are_spread(ctx):
     lopsided = ctx.generate_blocks(lambda index: [["same"] * 5000] if index == 3 else [])
     assert max(block_sizes(lopsided.sort())) <= 1100

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import groupby, pairwise
-from operator import add
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,10 @@ from .arguments import require_dias
 from .layout import load_pieces
 from .order import Key, Order
 from .runs import chunks, merge_batches, sort_batches
-from .splitters import Sample, choose_splitters, sample_block, send_ranges
+from .splitters import Sample, choose_splitters, pool_samples, sample_block, send_ranges
+
+Survey = tuple[list[list[Any]], list[Sample]]
+"""For each input the first and last keys of some blocks, and a sample of all the inputs."""
 
 
 class Sorting(Primitives):
@@ -40,7 +42,7 @@ class Sorting(Primitives):
         runs = self.map_blocks(partial(_sort_block, order, budget), name="sort blocks").cached()
         splitters = runs.summarize(
             partial(_sample, order, blocks),
-            add,
+            partial(pool_samples, order, blocks),
             finish=partial(choose_splitters, order, blocks),
             name="choose splitters",
         )
@@ -66,7 +68,7 @@ class Sorting(Primitives):
         inputs = [dia.cached() for dia in (self, *others)]
         splitters = inputs[0].summarize(
             partial(_check_and_sample, order, blocks),
-            add,
+            partial(_pool, order, blocks),
             *inputs[1:],
             finish=partial(_check_and_choose, order, blocks),
             name="choose splitters",
@@ -107,10 +109,7 @@ def _merge_inputs(
     return merge_batches(order, budget, [chunks(batches, budget) for batches in inputs])
 
 
-def _check_and_sample(
-    order: Order, blocks: int, index: int, *inputs: Iterable[Batch]
-) -> list[tuple[int, list[Any], list[Sample]]]:
-    """For each input: its number, the block's first and last key, and samples."""
+def _check_and_sample(order: Order, blocks: int, index: int, *inputs: Iterable[Batch]) -> Survey:
 
     def checked(which: int, batches: Iterable[Batch], ends: list[Any]) -> Iterator[Batch]:
         for batch in filter(len, batches):
@@ -122,23 +121,22 @@ def _check_and_sample(
             ends[:] = ends[0] if ends else first, last
             yield batch
 
-    found = []
+    ends: list[list[Any]] = [[] for _ in inputs]
+    samples = []
     for which, batches in enumerate(inputs):
-        ends: list[Any] = []
-        samples = sample_block(order, blocks, (which, index), checked(which, batches, ends))
-        found.append((which, ends, samples))
-    return found
+        samples += sample_block(order, blocks, (which, index), checked(which, batches, ends[which]))
+    return ends, samples
 
 
-def _check_and_choose(
-    order: Order, blocks: int, found: list[tuple[int, list[Any], list[Sample]]]
-) -> list[Sample]:
-    ends_by_input: dict[int, list[Any]] = {}
-    for which, ends, _ in found:
-        ends_by_input.setdefault(which, []).extend(ends)
-    for which, ends in ends_by_input.items():
+def _pool(order: Order, blocks: int, left: Survey, right: Survey) -> Survey:
+    ends = [earlier + later for earlier, later in zip(left[0], right[0], strict=True)]
+    return ends, pool_samples(order, blocks, left[1], right[1])
+
+
+def _check_and_choose(order: Order, blocks: int, survey: Survey) -> list[Sample]:
+    for which, ends in enumerate(survey[0]):
         _require_sorted(order, which, ends)
-    return choose_splitters(order, blocks, [sample for *_, samples in found for sample in samples])
+    return choose_splitters(order, blocks, survey[1])
 
 
 def _first_descent(order: Order, batch: Batch, permutation: np.ndarray) -> tuple[Any, Any]:

@@ -15,6 +15,8 @@ from ...columns import Batch, take
 from .order import Order
 from .runs import chunks
 
+POOLED_PER_BLOCK, POOLED_AT_LEAST = 64, 20_000
+
 
 class Sample(NamedTuple):
     """The rank of one item, which stands for ``weight`` items around it."""
@@ -46,12 +48,30 @@ def sample_block(
     return [Sample(key, origin, position, stride) for position, key in kept]
 
 
+def pool_samples(
+    order: Order, blocks: int, left: list[Sample], right: list[Sample]
+) -> list[Sample]:
+    """Both samples, thinned so that one rank never gets more than a fixed number per block."""
+    pooled = left + right
+    if len(pooled) <= max(POOLED_PER_BLOCK * blocks, POOLED_AT_LEAST):
+        return pooled
+    ranked = _ranked(order, pooled)
+    pairs = zip(ranked[::2], ranked[1::2], strict=False)
+    halved = [later._replace(weight=earlier.weight + later.weight) for earlier, later in pairs]
+    return halved + ranked[2 * len(halved) :]
+
+
+def _ranked(order: Order, samples: list[Sample]) -> list[Sample]:
+    ranked = sorted(samples, key=lambda sample: sample.origin)
+    ranked.sort(key=lambda sample: sample.key, reverse=order.reverse)
+    return ranked
+
+
 def choose_splitters(order: Order, blocks: int, samples: list[Sample]) -> list[Sample]:
     """The last item of each block but the last."""
     if not samples:
         return []
-    ranked = sorted(samples, key=lambda sample: sample.origin)
-    ranked.sort(key=lambda sample: sample.key, reverse=order.reverse)
+    ranked = _ranked(order, samples)
     reached = np.cumsum([sample.weight for sample in ranked])
     shares = [-(-int(reached[-1]) * block // blocks) for block in range(1, blocks)]
     return [ranked[position] for position in np.searchsorted(reached, shares)]
