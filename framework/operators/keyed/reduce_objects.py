@@ -1,13 +1,14 @@
 """Reduction by a Python function, in a dict on each side of the exchange."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from ...columns import Batch, Columns, items, nbytes
+from ...columns import Batch, Column, Columns, Text, items, nbytes
 from ..ordered.order import Key
 from .external import whole
 from .identity import ATOMS, plain
@@ -61,11 +62,7 @@ class Table:
 
     def to_batch(self) -> Columns:
         """The entries as columns ``key`` and ``value``."""
-        count = len(self.values)
-        return Columns(
-            key=np.fromiter(self.keys(), object, count),
-            value=np.fromiter(self.values.values(), object, count),
-        )
+        return Columns(key=_packed(self.keys()), value=_packed(list(self.values.values())))
 
 
 @dataclass(frozen=True)
@@ -120,6 +117,18 @@ def not_a_pair(item: Any) -> TypeError:
     return TypeError(
         f"reduce_pair takes (key, value) pairs, not {item!r:.80}. Use reduce_by_key on other items."
     )
+
+
+def _packed(objects: list[Any]) -> Column:
+    """A column that gives these objects back, in a form that is cheap to route and to pickle."""
+    kinds = set(map(type, objects))
+    if kinds == {str}:
+        return Text.from_strings(objects)
+    if kinds == {int}:
+        with suppress(OverflowError):
+            return np.fromiter(objects, np.int64, len(objects))
+    # Floats stay objects, because joining them with a batch of integers would change those.
+    return np.fromiter(objects, object, len(objects))
 
 
 def _pairs_of(batch: Batch) -> Iterable[Any]:
