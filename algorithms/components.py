@@ -146,19 +146,36 @@ def _slot_centres(adjacency: Adjacency) -> np.ndarray:
     from .components_kernels import join_rows
 
     centres = np.arange(len(adjacency.numbers), dtype=np.int32)
-    join_rows(readonly(adjacency.offsets), readonly(adjacency.slots), adjacency.own.start, centres)
+    if len(adjacency.slots):
+        own, rows = adjacency.own.start, np.arange(adjacency.size, dtype=np.int32)
+        flooded = np.zeros(len(centres), bool)
+        flooded[own + adjacency.degrees().argmax()] = True
+        offsets, slots = readonly(adjacency.offsets), readonly(adjacency.slots)
+        join_rows(offsets, slots, own, rows, flooded, centres)
     return centres
 
 
 def _numbers_at(adjacency: Adjacency, slots: np.ndarray) -> np.ndarray:
-    return adjacency.numbers.take(slots)
+    if adjacency.slots_are_numbers:
+        return slots.astype(adjacency.numbers.dtype, copy=False)
+    return _pick(adjacency.numbers, slots)
+
+
+def _pick(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    # NumPy would first widen the places to 64 bits.
+    from .components_kernels import pick
+
+    picked = np.empty(len(places), values.dtype)
+    pick(readonly(values), readonly(places), picked)
+    return picked
 
 
 def _stars(tails: np.ndarray, heads: np.ndarray) -> _Stars:
     """The components of some edges, each centred on its smallest vertex."""
     from .components_kernels import join_pairs
 
-    numbers, ends = relabel(np.concatenate((tails, heads), dtype=np.int64))
+    dtype = np.int32 if tails.dtype == heads.dtype == np.int32 else np.int64
+    numbers, ends = relabel(np.concatenate((tails, heads), dtype=dtype))
     centres = np.arange(len(numbers), dtype=np.int32)
     join_pairs(ends[: len(tails)], ends[len(tails) :], centres)
     return numbers, centres
@@ -166,7 +183,7 @@ def _stars(tails: np.ndarray, heads: np.ndarray) -> _Stars:
 
 def _contract(names: np.ndarray, centres: np.ndarray) -> _Stars:
     """The stars that are left when their vertices take new names."""
-    centre_names = names.take(centres)
+    centre_names = _pick(names, centres)
     apart = np.flatnonzero(names != centre_names)
     return _stars(names[apart], centre_names[apart])
 

@@ -21,21 +21,55 @@ def _flatten(parents: np.ndarray) -> None:
         parents[vertex] = parents[np.uint32(parents[vertex])]
 
 
+@inline
+def _flood(
+    offsets: np.ndarray, slots: np.ndarray, own: int, rows: np.ndarray, flooded: np.ndarray
+) -> np.ndarray:
+    """Flood each of these rows that touches the flood, and give those that stay dry."""
+    dry = 0
+    for row in rows:
+        start, stop = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
+        wet, entry = flooded[own + row], start
+        while entry < stop and not wet:
+            wet = flooded[np.uint32(slots[entry])]
+            entry += np.uint64(1)
+        if wet:
+            flooded[own + row] = True
+            for entry in range(start, stop):
+                flooded[np.uint32(slots[entry])] = True
+        elif start < stop:
+            rows[dry] = row
+            dry += 1
+    return rows[:dry]
+
+
 @kernel
-def join_rows(offsets: np.ndarray, slots: np.ndarray, own: int, parents: np.ndarray) -> None:
-    """Give every slot the smallest slot that the block's edges connect it with."""
-    for row in range(len(offsets) - 1):
+def join_rows(
+    offsets: np.ndarray,
+    slots: np.ndarray,
+    own: int,
+    rows: np.ndarray,
+    flooded: np.ndarray,
+    parents: np.ndarray,
+) -> None:
+    """Give every slot the smallest slot that the block's edges connect it with.
+
+    Most edges of most graphs lie in one giant component. Flooding it from the one slot that is
+    set in ``flooded`` takes a store per edge and no waiting, and leaves union-find little to do.
+    """
+    for _ in range(2):
+        rows = _flood(offsets, slots, own, rows, flooded)
+    first = 0
+    while not flooded[first]:
+        first += 1
+    for slot in range(len(parents)):
+        parents[slot] = first if flooded[slot] else slot
+    for row in rows:
         root = _root(parents, np.uint32(own + row))
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            slot = np.uint32(slots[entry])
-            other = _root(parents, slot)
-            # The two common cases, a slot met for the first time and one that is joined already,
-            # share the last line, and so need no branch between them.
-            if other < root:
-                parents[root], root = other, other
-            elif (other != slot) & (other != root):
-                parents[other] = root
-            parents[slot] = root
+            other = _root(parents, np.uint32(slots[entry]))
+            parents[max(root, other)] = min(root, other)
+            root = min(root, other)
     _flatten(parents)
 
 
@@ -46,3 +80,9 @@ def join_pairs(tails: np.ndarray, heads: np.ndarray, parents: np.ndarray) -> Non
         left, right = _root(parents, np.uint32(tails[i])), _root(parents, np.uint32(heads[i]))
         parents[max(left, right)] = min(left, right)
     _flatten(parents)
+
+
+@kernel
+def pick(values: np.ndarray, places: np.ndarray, picked: np.ndarray) -> None:
+    for i in range(len(places)):
+        picked[i] = values[np.uint32(places[i])]

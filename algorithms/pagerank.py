@@ -9,7 +9,6 @@ import numpy as np
 
 from ..framework import DIA, InputError, PlanariaError
 from .graph import Graph, Rounds, VertexValues
-from .graph.values import sums
 from .graph.weights import require_weights
 
 TOLERANCE = 1e-10
@@ -82,18 +81,18 @@ def pagerank(
         return PageRank(graph.full(0.0), 0, 0.0)
 
     out_degree = _out_weight(graph) if weighted else graph.out_degree()
-    sinks = (out_degree == 0).cache()
-    followed = (damping / out_degree).where(~sinks, 0.0).cache()
-    constants = [graph, sinks, followed] + ([] if isinstance(jump, float) else [jump])
+    share = (damping / out_degree).where(out_degree > 0, 0.0).cache()
+    constants = [graph, share] + ([] if isinstance(jump, float) else [jump])
     rounds = Rounds(graph.ctx, "PageRank", checkpoint_every, *constants, total=iterations)
 
-    scores = graph.full(1 / graph.vertex_count)
-    stranded, change = (scores * sinks).sum(), math.inf
+    scores, change = graph.full(1 / graph.vertex_count), math.inf
     while rounds.done < limit and change > tolerance:
         previous = scores
-        base = (1 - damping + damping * stranded) * jump
-        scores = base + graph.sum_over_in_edges(scores * followed, weighted)
-        stranded, change = sums(scores.cache() * sinks, abs(scores - previous))
+        followed = graph.sum_over_in_edges(scores * share, weighted)
+        # Whatever did not follow an edge jumps.
+        scores = followed + max(1 - followed.sum(), 0.0) * jump
+        if iterations is None or rounds.done + 1 == iterations:
+            change = abs(scores - previous).sum()
         rounds.end(scores)
 
     if iterations is None and not change <= tolerance:

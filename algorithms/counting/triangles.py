@@ -100,20 +100,16 @@ def _orient(weighted: bool, adjacency: Adjacency, degrees: np.ndarray) -> Rows:
 def _outgoing(current: int, passes: int, adjacency: Adjacency, own: Rows) -> Rows:
     if passes > 1:
         own = own.where(np.repeat(np.arange(len(own)) % passes == current, np.diff(own.offsets)))
-    if _slots_are_numbers(adjacency):
+    if adjacency.slots_are_numbers:
         return own
     return Rows(own.offsets, (adjacency.numbers.take(own.columns[0]), *own.columns[1:]))
-
-
-def _slots_are_numbers(adjacency: Adjacency) -> bool:
-    return not len(adjacency.numbers) or adjacency.numbers[-1] == len(adjacency.numbers) - 1
 
 
 def _incoming(adjacency: Adjacency, inbox: dict[int, Rows]) -> Iterator[tuple[int, Rows]]:
     """Each owner's first slot and out-lists as slots. A vertex without one is in no own list."""
     for owner, rows in inbox.items():
         numbers, *weights = rows.columns
-        if _slots_are_numbers(adjacency):
+        if adjacency.slots_are_numbers:
             slots, seen = numbers.astype(np.int32, copy=False), None
             if numbers.max(initial=-1) >= len(adjacency.numbers):
                 seen = numbers < len(adjacency.numbers)

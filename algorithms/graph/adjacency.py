@@ -48,6 +48,11 @@ class Adjacency:
         """The slots of the block's own vertices."""
         return self.segments[self.block]
 
+    @property
+    def slots_are_numbers(self) -> bool:
+        """Whether the block sees all vertices up to some number, so that slots need no mapping."""
+        return not len(self.numbers) or bool(self.numbers[-1] == len(self.numbers) - 1)
+
     def degrees(self) -> np.ndarray:
         """The length of each row."""
         return np.diff(self.offsets)
@@ -104,16 +109,20 @@ def weigh_rows(adjacency: Adjacency) -> np.ndarray:
     return _reduce_rows(np.add, adjacency, adjacency.weights)
 
 
-def weigh_slots(weighted: bool, adjacency: Adjacency) -> np.ndarray:
-    """The number, or total weight, of the entries that name each slot."""
+def count_slots(dtype: type, adjacency: Adjacency) -> np.ndarray:
+    """The number of entries that name each slot."""
     from .kernels import tally
 
-    weights = adjacency.weights if weighted else None
-    totals = np.zeros(len(adjacency.numbers), np.int64 if weights is None else weights.dtype)
-    if weights is None:
-        tally(readonly(adjacency.slots), 0, totals)
-    else:
-        np.add.at(totals, adjacency.slots, weights)
+    counts: np.ndarray = np.zeros(len(adjacency.numbers), dtype)
+    tally(readonly(adjacency.slots), counts)
+    return counts
+
+
+def weigh_slots(adjacency: Adjacency) -> np.ndarray:
+    """The total weight of the entries that name each slot."""
+    assert adjacency.weights is not None
+    totals = np.zeros(len(adjacency.numbers), adjacency.weights.dtype)
+    np.add.at(totals, adjacency.slots, adjacency.weights)
     return totals
 
 

@@ -17,7 +17,7 @@ from ...framework import DIA, InputError, Shards
 from .adjacency import Adjacency
 from .names import number_names
 from .partition import Partition
-from .relabel import distinct, readonly, run_starts, translate
+from .relabel import distinct, pack, readonly, run_starts, stable_order, translate
 from .routing import lookup, split
 from .shuffle import Parcel, send_edges
 from .survey import Survey, edge_columns, survey, vertex_columns
@@ -25,7 +25,7 @@ from .survey import Survey, edge_columns, survey, vertex_columns
 # A block that needs one in so many of another's vertices gets them all: nothing has to be picked
 # out then, and the blocks of one rank share a single copy.
 WHOLE_BLOCK_RATIO = 4
-MAX_SLOTS = (1 << 31) - 1
+MAX_SLOTS = MAX_ENTRIES = (1 << 31) - 1
 
 
 @dataclass(frozen=True)
@@ -155,6 +155,10 @@ def _assemble(
         numbers.append(rows + number_type(bounds[owner]))
         segments[owner] = slice(count, count + len(rows))
         count += len(rows)
+    if (entries := sum(len(edges.tails) for edges in inbox.values())) > MAX_ENTRIES:
+        raise InputError(
+            f"One block would hold {entries} edges, past {MAX_ENTRIES}. Raise --blocks."
+        )
     if count > MAX_SLOTS:
         raise InputError(f"One block would see {count} vertices, past {MAX_SLOTS}. Raise --blocks.")
 
@@ -176,19 +180,6 @@ def _assemble(
     )
 
 
-def _pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
-    packed = np.left_shift(high, 32, dtype=np.int64)
-    packed |= low
-    return packed
-
-
-def _stable_order(values: np.ndarray) -> np.ndarray:
-    # Sorting values with their positions is several times faster than a stable argsort.
-    packed = _pack(values, np.arange(len(values)))
-    packed.sort()
-    return packed & 0xFFFFFFFF
-
-
 def _compress(
     size: int,
     rows: np.ndarray,
@@ -198,12 +189,12 @@ def _compress(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     from .kernels import unpack
 
-    entries = _pack(rows, slots)
+    entries = pack(rows, slots)
     if weights is None:
         entries.sort()
     else:
-        order = _stable_order(slots)
-        order = order[_stable_order(rows[order])]
+        order = stable_order(slots)
+        order = order[stable_order(rows[order])]
         entries, weights = entries[order], weights[order]
     if combine is not None and not (starts := run_starts(entries)).all():
         entries = entries[starts]

@@ -13,9 +13,9 @@ from ...framework import DIA, Columns, InputError, Shards
 from . import adjacency as rows
 from .adjacency import Adjacency
 from .build import Built, Recipe, build
+from .by_tail import sort_by_tail, sum_over_rows
 from .routing import scatter
 from .survey import edge_columns
-from .tiles import sum_over_rows, tiles_of
 from .values import VertexValues, checked, derived
 
 _COMBINERS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -57,7 +57,7 @@ class Graph:
         self._vertex_set = object()
         self._built: Built | None = None
         self._reversed: Graph | None = None
-        self._tiles: Shards | None = None
+        self._by_tail: Shards | None = None
 
     def build(self) -> Graph:
         """Build the adjacency now, if that has not happened yet."""
@@ -67,8 +67,8 @@ class Graph:
     def checkpoint(self) -> Graph:
         """Put the adjacency and the ids in the replicated store."""
         self.adjacency.checkpoint()
-        # Made again from the checkpoint, they no longer keep the logs behind it alive.
-        self._tiles = None
+        # Made again from the checkpoint, this no longer keeps the logs behind it alive.
+        self._by_tail = None
         self._parts.partition.ids.checkpoint()
         return self
 
@@ -223,7 +223,10 @@ class Graph:
         """The number, or total weight, of the edges out of each vertex. A loop counts once."""
         if not self.directed:
             return self.in_degree(weighted)
-        return self.collect(self.adjacency.map(partial(rows.weigh_slots, weighted)), np.add)
+        if weighted and self.weighted:
+            return self.collect(self.adjacency.map(rows.weigh_slots), np.add)
+        count = partial(rows.count_slots, np.int32 if self.edge_count < 1 << 31 else np.int64)
+        return self.collect(self.adjacency.map(count), np.add).astype(np.int64)
 
     def count_labels(self, labels: VertexValues) -> VertexValues:
         """For each vertex, how often its number occurs among ``labels``."""
@@ -237,9 +240,11 @@ class Graph:
 
         With ``weighted``, each is multiplied by its edge's weight, if the graph has weights.
         """
-        if self._tiles is None:
-            self._tiles = self.adjacency.map(tiles_of, name="tiles").cache()
-        sums = self._tiles.map(partial(sum_over_rows, weighted), self._send(values), name="add up")
+        if self._by_tail is None:
+            self._by_tail = self.adjacency.map(sort_by_tail, name="sort by tail").cache()
+        sums = self._by_tail.map(
+            partial(sum_over_rows, weighted), self._send(values), name="add up"
+        )
         return self.values(sums).cache()
 
     def min_over_in_edges(self, values: VertexValues) -> VertexValues:

@@ -104,6 +104,12 @@ def count_edges(
 
 
 @kernel
+def pack(high: np.ndarray, low: np.ndarray, packed: np.ndarray) -> None:
+    for i in range(len(packed)):
+        packed[i] = np.int64(high[i]) << 32 | low[i]
+
+
+@kernel
 def unpack(entries: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> None:
     """Split sorted ``row << 32 | slot`` into rows. ``offsets`` starts as zeros."""
     for i in range(len(entries)):
@@ -114,46 +120,21 @@ def unpack(entries: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> None:
 
 
 @kernel
-def tally(values: np.ndarray, bits: int, counts: np.ndarray) -> None:
+def tally(values: np.ndarray, counts: np.ndarray) -> None:
     for value in values:
-        counts[np.uint32(value >> bits)] += 1
+        counts[np.uint32(value)] += 1
 
 
 @kernel
-def tile(
-    offsets: np.ndarray,
-    slots: np.ndarray,
-    bits: int,
-    cursors: np.ndarray,
-    ends: np.ndarray,
-    order: np.ndarray,
-) -> None:
-    """Group the entries by ``slot >> bits`` as (slot, row). Fill ``order`` unless it is empty."""
-    for row in range(len(offsets) - 1):
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            group = np.uint32(slots[entry] >> bits)
-            place = np.uint64(cursors[group])
-            cursors[group] += 1
-            ends[place, 0] = slots[entry]
-            ends[place, 1] = row
-            if len(order):
-                order[place] = entry
-
-
-@kernel
-def add_along(ends: np.ndarray, first: int, values: np.ndarray, sums: np.ndarray) -> None:
-    """Add ``values``, those of the slots from ``first`` on, to the rows that name them."""
-    for i in range(len(ends)):
-        place = np.uint64(ends[i, 0] - first)
-        if place < np.uint64(len(values)):
-            sums[np.uint32(ends[i, 1])] += values[place]
+def add_along(entries: np.ndarray, first: int, values: np.ndarray, sums: np.ndarray) -> None:
+    """Add ``values``, those of the slots from ``first`` on, along ``slot << 32 | row``."""
+    for entry in entries:
+        sums[np.uint32(entry)] += values[np.uint64((entry >> 32) - first)]
 
 
 @kernel
 def add_along_weighted(
-    ends: np.ndarray, weights: np.ndarray, first: int, values: np.ndarray, sums: np.ndarray
+    entries: np.ndarray, weights: np.ndarray, first: int, values: np.ndarray, sums: np.ndarray
 ) -> None:
-    for i in range(len(ends)):
-        place = np.uint64(ends[i, 0] - first)
-        if place < np.uint64(len(values)):
-            sums[np.uint32(ends[i, 1])] += weights[i] * values[place]
+    for i in range(len(entries)):
+        sums[np.uint32(entries[i])] += weights[i] * values[np.uint64((entries[i] >> 32) - first)]

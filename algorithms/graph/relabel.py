@@ -27,6 +27,22 @@ def run_starts(ascending: np.ndarray) -> np.ndarray:
     return starts
 
 
+def pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """``high << 32 | low`` for ``int32`` arrays without negative values: a key to sort pairs by."""
+    from . import kernels
+
+    packed = np.empty(len(high), np.int64)
+    kernels.pack(readonly(high), readonly(low), packed)
+    return packed
+
+
+def stable_order(values: np.ndarray) -> np.ndarray:
+    """A stable ``argsort`` of what `pack` takes, several times as fast as NumPy's."""
+    packed = pack(values, np.arange(len(values), dtype=np.int32))
+    packed.sort()
+    return packed & 0xFFFFFFFF
+
+
 def distinct(*parts: np.ndarray) -> np.ndarray:
     """The different values in some ``int32`` or ``int64`` arrays, ascending."""
     from .kernels import mark

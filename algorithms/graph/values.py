@@ -201,18 +201,6 @@ def derived(
     return values.cache() if exchanged or values._pending > MAX_PENDING else values
 
 
-def sums(first: VertexValues, *others: VertexValues) -> list[Any]:
-    """The totals of several values, for the price of one action."""
-    return list(
-        first.shards.reduce(
-            lambda *arrays: [_total(array) for array in arrays],
-            lambda left, right: list(map(add, left, right)),
-            *(other._on(first._partition).shards for other in others),
-            name="sum",
-        )
-    )
-
-
 def _elementwise(fn: Callable[..., Any], inputs: tuple[Any, ...]) -> VertexValues:
     places = [place for place, value in enumerate(inputs) if isinstance(value, VertexValues)]
     scalars: list[Any] = [None if place in places else value for place, value in enumerate(inputs)]

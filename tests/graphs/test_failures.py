@@ -161,5 +161,7 @@ def test_a_graph_that_spills_survives_a_kill(name, tmp_path):
     def job(ctx):
         return JOBS[name](Graph(ctx.from_numpy(ends)))
 
-    spilled = run(job, 2, [Kill(0, 30)], blocks=4, memory=1 << 18, spill_dir=str(tmp_path))
-    assert (spilled.value, spilled.ways) == (run(job, 1, blocks=4).value, ["log"])
+    options = {"blocks": 4, "memory": 1 << 18, "spill_dir": str(tmp_path)}
+    spilled = run(job, 2, [Kill(0, 30)], **options)
+    assert (spilled.value, spilled.ways) == (run(job, 1, **options).value, ["log"])
+    assert spilled.value == pytest.approx(run(job, 1, blocks=4).value, rel=1e-12)

@@ -220,8 +220,9 @@ def test_bad_edges_are_refused(edges, cause):
         Case([], edges, True).run(lambda graph: graph.simple().build(), ranks=2)
 
 
-def test_a_block_that_sees_too_many_vertices_is_refused(monkeypatch):
-    monkeypatch.setattr(build, "MAX_SLOTS", 5)
+@pytest.mark.parametrize("limit", ["MAX_SLOTS", "MAX_ENTRIES"])
+def test_a_block_that_is_too_large_is_refused(limit, monkeypatch):
+    monkeypatch.setattr(build, limit, 5)
     with pytest.raises(InputError, match="Raise --blocks"):
         shuffled(nx.complete_graph(9)).run(Graph.build)
 
