@@ -38,9 +38,10 @@ def jobs(folder: Path):
     size = ["--vertices", 100_000, "--degree", 10, *out]
     source = large.read_text().split()[0]
     examples = ROOT / "examples"
+    # kmeans_store.py is left out: a program on the store alone may lose all its replicas.
     scripts = {
         "kmeans": [folder / "points.csv", "--iterations", 15],
-        "kmeans_store": [],
+        "hits": [small, "out"],
         "logistic_regression": [folder / "points.csv"],
         "log_join": [folder / "users.csv", folder / "access.log"],
         "suffix_array": [folder / "genome.txt", "out"],
