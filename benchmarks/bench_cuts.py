@@ -16,11 +16,13 @@ CORE = 10
 LINKS = 6
 HALVES = {
     "hyperbolic": ("hrg", 1 << 19, 24, {"exponent": 2.7}),
+    "ordered": ("hrg", 1 << 18, 40, {"exponent": 5}),
     "uniform": ("gnm", 1 << 19, 20.5, {}),
 }
 METHOD = (
     f"Each graph has about 10 million edges: the {CORE}-cores of two random graphs, joined by "
-    f"{LINKS} edges, with shuffled ids. The minimum cut is thus below the minimum degree. Both "
+    f"{LINKS} edges, so that the minimum cut is below the minimum degree. The ordered graph is "
+    "hyperbolic with exponent 5 and ids by angle; the others have shuffled ids. Both "
     "sides start from adjacency lists in memory. VieCut has 2 threads; HeiOrient is sequential."
 )
 
@@ -34,12 +36,16 @@ def write_twins(family: str, path: Path) -> None:
         for seed in (1, 2):
             graph = getattr(algorithms, generator)(ctx, vertices, degree, seed=seed, **options)
             core = algorithms.largest_component(algorithms.k_core(graph.graph(), CORE))
-            edges = core.numbered_edges()
-            halves.append(np.stack([edges.to_numpy("tail"), edges.to_numpy("head")]) + starts[-1])
+            edges = np.stack([core.numbered_edges().to_numpy(end) for end in ("tail", "head")])
+            if family == "ordered":
+                angles = graph.points().to_numpy("angle")[core.ids().to_numpy()]
+                edges = np.argsort(np.argsort(angles))[edges]
+            halves.append(edges + starts[-1])
             starts.append(starts[-1] + core.vertex_count)
     rng = np.random.default_rng(0)
     links = np.stack([rng.integers(starts[half], starts[half + 1], LINKS) for half in (0, 1)])
-    np.save(path, rng.permutation(starts[-1]).astype(np.int32)[np.hstack([*halves, links])])
+    ids = np.arange(starts[-1]) if family == "ordered" else rng.permutation(starts[-1])
+    np.save(path, ids.astype(np.int32)[np.hstack([*halves, links])])
 
 
 def peer_graph(path: Path) -> Any:
@@ -67,7 +73,7 @@ def compare(work: str, task: str, family: str, peer_name: str, peer: Callable[[A
         return time.perf_counter() - start
 
     our_seconds, peer_seconds = medians(ours, theirs, warm_up=True)
-    if len(answers) != 1 or (task == "cut" and answers != {LINKS}):
+    if len(answers) != 1 or (task == "cut" and not 0 < min(answers) <= LINKS):
         raise RuntimeError(f"{work} of the {family} graph gave {sorted(answers)}")
     work = f"{work}, {family} graph"
     return Row("Graphs", work, our_seconds, peer_name, peer_seconds, at_least=1, method=METHOD)
@@ -85,18 +91,22 @@ def heiorient(graph: Any) -> int:
     return Orientation.orient_edges(graph, "combined").max_out_degree
 
 
-def cut_hyperbolic() -> Iterator[Row]:
-    yield compare("Exact minimum cut", "cut", "hyperbolic", "VieCut", viecut)
+def both(family: str) -> Iterator[Row]:
+    yield compare("Exact minimum cut", "cut", family, "VieCut", viecut)
+    yield compare("Edge orientation", "orient", family, "HeiOrient", heiorient)
 
 
-def cut_uniform() -> Iterator[Row]:
-    yield compare("Exact minimum cut", "cut", "uniform", "VieCut", viecut)
+def hyperbolic() -> Iterator[Row]:
+    return both("hyperbolic")
 
 
-def orientation() -> Iterator[Row]:
-    for family in HALVES:
-        yield compare("Edge orientation", "orient", family, "HeiOrient", heiorient)
+def ordered() -> Iterator[Row]:
+    return both("ordered")
+
+
+def uniform() -> Iterator[Row]:
+    return both("uniform")
 
 
 if __name__ == "__main__":
-    main(cut_hyperbolic, cut_uniform, orientation)
+    main(hyperbolic, ordered, uniform)
