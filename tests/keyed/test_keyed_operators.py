@@ -210,6 +210,21 @@ def test_a_join_without_matches_keeps_its_columns():
     assert run(job, ranks=2).value == (0, ["k", "a", "b"])
 
 
+@pytest.mark.parametrize("blocks", [1, 2])
+def test_integer_sums_and_products_never_wrap_silently(blocks):
+    def job(ctx):
+        def reduced(how, *values):
+            rows = ctx.from_numpy({"k": [0] * len(values), "v": list(values)})
+            return rows.reduce_by_key("k", how).all_gather()[0].v
+
+        for how, values in {"sum": (2**62, 2**62), "prod": (2**32, -(2**32))}.items():
+            with pytest.raises(OverflowError, match="column 'v' does not fit in 64 bits"):
+                reduced(how, *values)
+        return reduced("sum", 2**62, 2**62 - 1), reduced(np.add, 2**62, 2**62)
+
+    assert run(job, ranks=2, blocks=blocks).value == (2**63 - 1, -(2**63))
+
+
 def test_neutral_values():
     def job(ctx):
         rows = ctx.from_numpy({"i": [2, 2], "v": [5, 3], "s": ["x", "y"]})

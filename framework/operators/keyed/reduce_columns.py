@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Batch, Columns, items, take
+from ...columns import Batch, Columns, take
 from ..ordered.order import column_names, names_of
 from .external import whole
 from .grouping import group
 from .indexed import filler_row, spread_columns
 from .keys import Placement, as_columns
-from .reduce_objects import not_a_pair
+from .reduce_objects import require_pairs
 from .reductions import Reduction, reductions_for
 from .shuffle import chunk_for, condense, loaded, route
 
@@ -155,9 +155,7 @@ def _by_position(columns: Iterable[Any]) -> Columns:
 
 
 def _pair_columns(batch: Batch) -> Columns:
-    first = items(batch[:1])[0]
-    if not isinstance(first, tuple | list | np.ndarray) or len(first) != 2:
-        raise not_a_pair(first)
+    require_pairs(batch)
     if names_of(batch):
         return as_columns(batch)
     if isinstance(batch, np.ndarray) and batch.ndim > 1:

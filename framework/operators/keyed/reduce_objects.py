@@ -112,11 +112,14 @@ class ObjectReduce:
         return table
 
 
-def not_a_pair(item: Any) -> TypeError:
-    """The error for an item that ``reduce_pair`` cannot take."""
-    return TypeError(
-        f"reduce_pair takes (key, value) pairs, not {item!r:.80}. Use reduce_by_key on other items."
-    )
+def require_pairs(batch: Batch) -> None:
+    """Refuse a batch that ``reduce_pair`` cannot take, judging by its first item."""
+    first = items(batch[:1])[0]
+    if not isinstance(first, tuple | list | np.ndarray) or len(first) != 2:
+        raise TypeError(
+            f"reduce_pair takes (key, value) pairs, not {first!r:.80}. "
+            "Use reduce_by_key on other items."
+        )
 
 
 def _packed(objects: list[Any]) -> Column:
@@ -134,9 +137,7 @@ def _packed(objects: list[Any]) -> Column:
 def _pairs_of(batch: Batch) -> Iterable[Any]:
     if not len(batch):
         return ()
-    first = items(batch[:1])[0]
-    if not isinstance(first, tuple | list | np.ndarray) or len(first) != 2:
-        raise not_a_pair(first)
+    require_pairs(batch)
     if isinstance(batch, Columns):
         keys, values = batch.to_dict().values()
         return zip(key_objects(keys), items(values), strict=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Column, Text, as_column, take
+from ..exact import magnitude
 from .grouping import Groups
 
 # NaN counts as greater than every number, as it does in a sort.
@@ -61,6 +62,8 @@ class Reduction:
             merged = ufunc.reduceat(values, groups.starts, axis=0)
         except TypeError as error:
             raise TypeError(f"Column {self.source!r} cannot be reduced: {error}") from None
+        if self.how in ("sum", "prod") and merged.dtype.kind in "iu":
+            self._refuse_overflow(values, groups, merged)
         return as_column(merged.tolist()) if isinstance(state, Text) else merged
 
     def finish(self, state: Sequence[Any]) -> Column:
@@ -77,6 +80,18 @@ class Reduction:
             return np.timedelta64("NaT") if like.dtype.kind == "m" else np.nan
         identity = self._ufunc.identity
         return None if identity is None else np.array(identity).astype(like.dtype)
+
+    def _refuse_overflow(self, values: np.ndarray, groups: Groups, merged: np.ndarray) -> None:
+        if self.how == "sum" and magnitude(values) * len(values) < 2**63:
+            return
+        with np.errstate(over="ignore", invalid="ignore"):
+            rough = self._ufunc.reduceat(values.astype(np.float64), groups.starts, axis=0)
+        # Wrapping moves a result by a multiple of 2**64, and rounding by far less.
+        if (abs(rough - merged) > 2.0**63).any():
+            raise OverflowError(
+                f"A {self.how!r} of column {self.source!r} does not fit in 64 bits. Convert the "
+                f"column to floats, or pass np.{self._ufunc.__name__} to let it wrap around."
+            )
 
     @property
     def _ufunc(self) -> np.ufunc:
