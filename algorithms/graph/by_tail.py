@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .adjacency import Adjacency
-from .relabel import pack, readonly, stable_order
+from .relabel import readonly, stable_order
 
 
 class ByTail(NamedTuple):
@@ -29,7 +29,10 @@ class ByTail(NamedTuple):
 
 def sort_by_tail(adjacency: Adjacency) -> ByTail:
     """Reorder a block's entries."""
-    entries = pack(adjacency.slots, adjacency.rows().astype(np.int32, copy=False))
+    from .kernels import pack_by_tail
+
+    entries = np.empty(len(adjacency.slots), np.int64)
+    pack_by_tail(readonly(adjacency.offsets), readonly(adjacency.slots), entries)
     entries.sort()
     weights = adjacency.weights
     if weights is not None:

@@ -110,6 +110,13 @@ def pack(high: np.ndarray, low: np.ndarray, packed: np.ndarray) -> None:
 
 
 @kernel
+def pack_by_tail(offsets: np.ndarray, slots: np.ndarray, packed: np.ndarray) -> None:
+    for row in range(len(offsets) - 1):
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            packed[entry] = np.int64(slots[entry]) << 32 | row
+
+
+@kernel
 def unpack(entries: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> None:
     """Split sorted ``row << 32 | slot`` into rows. ``offsets`` starts as zeros."""
     for i in range(len(entries)):

@@ -12,7 +12,7 @@ from .values import VertexValues
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
 # The number is the last field, so that a name may contain separators.
-_LINE = re.compile(r'(?:"(.*)"|(.*?))\s*[\s,;]\s*([^\s,;]+)')
+_LINE = re.compile(r'(?:"(.*)"|(.*?))\s*[\s,;]\s*"?([^\s,;"]+)"?')
 
 
 def parse_id(text: str, named: bool) -> int | str:
@@ -20,13 +20,15 @@ def parse_id(text: str, named: bool) -> int | str:
     return int(text) if not named and _INTEGER.fullmatch(text) else text
 
 
-def read_values(graph: Graph, path: str | os.PathLike[str]) -> VertexValues:
+def read_values(
+    graph: Graph, path: str | os.PathLike[str], encoding: str | None = None
+) -> VertexValues:
     """Values from lines ``id number``; 0 for a vertex without a line.
 
     Fields are separated by blanks, a comma or a semicolon. Empty lines and lines that start with
     ``#`` or ``%`` are skipped. Of several lines for one vertex, the last counts.
     """
-    pairs = graph.ctx.read_chunks(path).map_blocks(
+    pairs = graph.ctx.read_chunks(path, encoding=encoding).map_blocks(
         partial(_parse, graph.named), name="parse values"
     )
     return graph.values_from(pairs, default=0.0)
@@ -35,7 +37,9 @@ def read_values(graph: Graph, path: str | os.PathLike[str]) -> VertexValues:
 def _parse(named: bool, _: int, batches: Iterable[Any]) -> Iterator[list[tuple[Any, float]]]:
     for (chunk,) in batches:
         pairs = []
-        for offset, line in enumerate(map(str.strip, chunk.text().split("\n"))):
+        for offset, text in enumerate(chunk.text().split("\n")):
+            # Spreadsheets pad rows with separators.
+            line = text.lstrip().rstrip(",; \t\r")
             if line and line[0] not in "#%":
                 try:
                     pairs.append(_parse_line(line, named))

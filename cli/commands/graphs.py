@@ -92,7 +92,7 @@ def pagerank(
     jump: Any = {_vertex(loaded, text): 1 for text in personalize} or None
     if personalization:
         with ctx.phase("read"):
-            jump = read_values(loaded, personalization)
+            jump = read_values(loaded, personalization, graph.options.get("encoding"))
     with ctx.phase("compute"):
         found = algorithms.pagerank(loaded, weighted=weighted, personalization=jump, **options)
         top = found.scores.top(10)

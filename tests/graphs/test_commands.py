@@ -132,7 +132,7 @@ def test_value_files(tmp_path):
             ranks=2,
         ).value
 
-    assert read(b'\xef\xbb\xbf"1" ; 2e1\r\n\r\n% note\r\n-3\t.5') == {-3: 0.5, 1: 20, 2: 0}
+    assert read(b'\xef\xbb\xbf"1" ; "2e1";\r\n;;\r\n% note\r\n-3\t.5') == {-3: 0.5, 1: 20, 2: 0}
     for line in (b"2", b"2 x", b"id 3", b"2 3 4", b"2;0,5"):
         with pytest.raises(InputError, match="values, line 2: expected a vertex id and a number"):
             read(b"1 1\n" + line)
