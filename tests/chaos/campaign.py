@@ -10,6 +10,7 @@ import argparse
 import contextlib
 import hashlib
 import json
+import pickle
 import random
 import shutil
 import subprocess
@@ -55,7 +56,8 @@ class Killer:
 
     def __init__(self, trial, choice, ranks, seconds, events):
         self.trial, self.choice, self.seconds, self.events = trial, choice, seconds, events
-        self.budget = choice.randint(max(ranks // 2, 1), ranks - 1)
+        self.budget = choice.randint(ranks - 2, ranks - 1)
+        self.read, self.times = 0, {}
 
     def __call__(self, process):
         self.process, choice = process, self.choice
@@ -64,7 +66,7 @@ class Killer:
             time.sleep(choice.uniform(0, 0.5))
             self.strike("start-up", 1)
         at_shutdown = choice.random() < 0.4
-        self.wait_for(lambda: self.logged("stage_begin"))
+        self.wait_for(lambda: self.last("stage_begin"))
         pause = 1.5 * self.seconds / max(self.budget, 1)
         # Most kills would otherwise fall into the recovery from the one before.
         patient = choice.random() < 0.7
@@ -76,20 +78,26 @@ class Killer:
             if patient:
                 self.wait_for(partial(self.went_on, since), seconds=2)
         if at_shutdown:
-            self.wait_for(lambda: self.logged("closed"))
+            self.wait_for(lambda: self.last("closed"))
             self.strike("shutdown", 1)
 
     def wait_for(self, condition, seconds=HANG_SECONDS):
         deadline = time.monotonic() + seconds
         while self.process.poll() is None and not condition() and time.monotonic() < deadline:
-            time.sleep(0.002)
+            time.sleep(0.005)
 
-    def logged(self, kind):
-        return self.events.exists() and f'"{kind}"'.encode() in self.events.read_bytes()
+    def last(self, kind):
+        """The time of the latest event of this kind, or 0."""
+        if self.events.exists():
+            with self.events.open("rb") as log:
+                log.seek(self.read)
+                lines = log.read().rpartition(b"\n")[0].splitlines()
+            self.read += sum(len(line) + 1 for line in lines)
+            self.times.update((event["kind"], event["time"]) for event in map(json.loads, lines))
+        return self.times.get(kind, 0)
 
     def went_on(self, since):
-        lines = self.events.read_text().split("\n")[-200:-1]
-        return any(json.loads(line)["time"] > since for line in lines if '"recovered"' in line)
+        return self.last("recovered") > since
 
     def ranks(self):
         found = []
@@ -111,7 +119,7 @@ class Killer:
                     victim.kill()
                     delivered += 1
         self.budget -= delivered
-        self.trial.kills["shutdown" if self.logged("closed") else phase] += delivered
+        self.trial.kills["shutdown" if self.last("closed") else phase] += delivered
         self.trial.bursts += delivered if delivered > 1 else 0
 
 
@@ -152,7 +160,7 @@ class Campaign:
         """A job's output without failures, and how long its work takes once it is compiled."""
         if job not in self.references:
             first = self.launch(job, ["-n", 2])
-            done, output = self.launch(job, ["-n", 5])
+            done, output = self.launch(job, ["-n", 3])
             assert output is not None and output == first[1], f"{job}: {done.stderr}"
             log = map(json.loads, (self.folder / "events.jsonl").read_text().splitlines())
             times = [event["time"] for event in log if event["kind"] in ("stage_begin", "closed")]
@@ -163,7 +171,7 @@ class Campaign:
         choice = random.Random(seed)
         trial = Trial(seed, choice.choice(sorted(self.jobs)), choice.choice(sorted(TRANSPORTS)))
         expected, seconds = self.reference(trial.job)
-        ranks = choice.randint(4, 8)
+        ranks = choice.randint(5, 8)
         options = ["-n", ranks, "--tolerate", choice.choice([0, 1, 1, 1, 2])]
         options += ["--max-restarts", ranks, "--stall-timeout", 5]
         options += ["--recovery-interval", choice.choice([1, 1, 1, 3])]
@@ -201,7 +209,7 @@ def page(trials):
     table = "\n".join(rows)
     return f"""# Chaos campaign
 
-`make chaos` writes this page. It runs seeded random jobs on 4 to 8 ranks, with `--tolerate` 0, 1
+`make chaos` writes this page. It runs seeded random jobs on 5 to 8 ranks, with `--tolerate` 0, 1
 or 2, and sends SIGKILL from outside at random instants, leaving at least one rank. A job passes if
 its status is 0, its output and files equal those of a run without failures, and it leaves no
 process behind. `make test` runs a short slice.
@@ -231,8 +239,10 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first trial's seed")
     parser.add_argument("--job", action="append", help="only these jobs")
     parser.add_argument("--publish", type=Path, help="write the counts to this page")
+    parser.add_argument("--record", type=Path, help="keep the trials here, and go on from them")
     options = parser.parse_args()
-    trials = []
+    recorded = options.record and options.record.exists()
+    trials = pickle.loads(options.record.read_bytes()) if recorded else []
     with tempfile.TemporaryDirectory() as folder:
         campaign = Campaign(folder, options.job)
         while sum(trial.kills.total() for trial in trials) < options.kills:
@@ -243,6 +253,8 @@ def main():
                 kept = shutil.copy(Path(folder, "events.jsonl"), f"{folder}-{trial.seed}.jsonl")
                 print(f"FAILED, events in {kept}: {trial.problem}")
             sys.stdout.flush()
+            if options.record:
+                options.record.write_bytes(pickle.dumps(trials))
     print(page(trials))
     if options.publish:
         options.publish.write_text(page(trials))

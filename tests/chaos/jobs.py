@@ -9,24 +9,24 @@ from support import ROOT, planaria
 
 def make_inputs(folder: Path):
     random = np.random.default_rng(1)
-    for name, vertices, degree in [("large", 60_000, 16), ("small", 3000, 12)]:
+    for name, vertices, degree in [("large", 15_000, 16), ("small", 2000, 12)]:
         model = ["--vertices", vertices, "--degree", degree, "--temperature", 0.5, "--seed", 1]
         done = planaria("generate", "girg", *model, "-n", 2, "-o", folder / f"{name}.txt")
         assert done.status == 0, done.stderr
     edges = np.loadtxt(folder / "small.txt", dtype=int)
     weighted = np.column_stack([edges, random.integers(1, 9, len(edges))])
     np.savetxt(folder / "weighted.txt", weighted, fmt="%d")
-    words = random.zipf(1.3, (60_000, 10)) % 20_000
+    words = random.zipf(1.3, (20_000, 10)) % 20_000
     np.savetxt(folder / "words.txt", words, fmt="w%d")
-    points = random.normal(size=(40_000, 3)) + random.integers(0, 4, (40_000, 1))
-    labelled = np.column_stack([points, points.sum(axis=1) + random.normal(size=40_000) > 4])
+    points = random.normal(size=(10_000, 3)) + random.integers(0, 4, (10_000, 1))
+    labelled = np.column_stack([points, points.sum(axis=1) + random.normal(size=10_000) > 4])
     np.savetxt(folder / "points.csv", labelled, "%.5g", ",", header="x,y,z,label", comments="")
-    (folder / "genome.txt").write_bytes(bytes(random.choice(list(b"acgt"), 30_000).tolist()))
-    (folder / "records.raw").write_bytes(random.bytes(100 * 100_000))
+    (folder / "genome.txt").write_bytes(bytes(random.choice(list(b"acgt"), 10_000).tolist()))
+    (folder / "records.raw").write_bytes(random.bytes(100 * 30_000))
     users = "".join(f"u{user},c{user % 17}\n" for user in range(500))
     (folder / "users.csv").write_text("user,country\n" + users)
     request = '127.0.0.1 - u%d [01/Jan/2026:00:00:00 +0000] "GET / HTTP/1.1" 200 %d'
-    np.savetxt(folder / "access.log", random.integers(0, 600, (50_000, 2)), request)
+    np.savetxt(folder / "access.log", random.integers(0, 600, (15_000, 2)), request)
 
 
 def jobs(folder: Path):
@@ -35,12 +35,12 @@ def jobs(folder: Path):
         folder / f"{name}.txt" for name in ("large", "small", "weighted", "words")
     )
     out = ["-o", "out"]
-    size = ["--vertices", 100_000, "--degree", 10, *out]
+    size = ["--vertices", 40_000, "--degree", 10, *out]
     source = large.read_text().split()[0]
     examples = ROOT / "examples"
     # kmeans_store.py is left out: a program on the store alone may lose all its replicas.
     scripts = {
-        "kmeans": [folder / "points.csv", "--iterations", 15],
+        "kmeans": [folder / "points.csv", "--iterations", 8],
         "hits": [small, "out"],
         "logistic_regression": [folder / "points.csv"],
         "log_join": [folder / "users.csv", folder / "access.log"],
