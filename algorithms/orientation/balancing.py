@@ -30,7 +30,9 @@ HOT_SHARE = 32
 CLIMB = 6
 # The first stage takes on one edge in FIRST_STAGE, and each later one so many times more.
 FIRST_STAGE = 1024
-STAGE_GROWTH = 16
+STAGE_GROWTH = 4
+# A stage whose overload falls by this factor in one round has room to spare, and is cut short.
+EASY = 16
 
 
 class Loads(NamedTuple):
@@ -70,7 +72,7 @@ def balance(
                 if bound.limit > limit:
                     overloads = _overloads(state, bound.limit)
                     break
-            elif limit > bound.limit and overloads[limit] < before / STAGE_GROWTH:
+            elif limit > bound.limit and overloads[limit] < before / EASY:
                 break
     return state.map(attrgetter("outward")), bound, not overloads[bound.limit]
 

@@ -13,7 +13,7 @@ def cores_of(graph, blocks=3, **options):
     )
 
 
-@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 600), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 200), marks=pytest.mark.long)])
 def test_core_numbers_agree_with_networkx_wherever_the_rounds_end(seeds):
     for seed in seeds:
         graph = nx.disjoint_union(

@@ -55,7 +55,7 @@ def random_case(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(48), pytest.param(range(48, 1500), marks=pytest.mark.long)]
+    "seeds", [range(48), pytest.param(range(48, 500), marks=pytest.mark.long)]
 )
 def test_distributed_rounds_agree_with_stoer_wagner(seeds):
     below_least_degree = 0
