@@ -4,6 +4,8 @@ Nothing here does input or output, or reads a clock. With ULFM, mpirun exits wit
 rank was killed, so success is only ever concluded from what the ranks themselves have said.
 """
 
+import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,8 +60,10 @@ class Attempt:
         """The failures recovered in place, by rank, in the form of --json."""
         self.crash: str | None = None
         """The signal from which a rank has crashed, as opposed to being killed."""
+        self.daemonless: str | None = None
+        """The host on which mpirun has lost its daemon."""
         self.mpirun_status: int | None = None
-        self.last_start = now
+        self.began = self.last_start = now
         self._stall, self._simulate = stall, simulate
         self._in_place = True
         self._mpirun_ended = 0.0
@@ -117,6 +121,18 @@ class Attempt:
                 causes = {"kill": "injected", "frozen": "frozen"}
                 rank.cause = "cut off" if event.get("cut") else causes.get(event["kind"])
 
+    def lose_hosts(self, hosts: Container[str]) -> tuple[int, ...]:
+        """The ranks of these hosts. What was recovered since they died no longer counts.
+
+        The others may recover from a host's death in the moment before mpirun ends them too.
+        """
+        lost = tuple(n for n, rank in enumerate(self.ranks) if rank.host and rank.host in hosts)
+        moment = max((self.ranks[n].died or math.inf for n in lost), default=math.inf)
+        for number in self.dead:
+            if (self.ranks[number].died or 0) >= moment - _SETTLE_SECONDS:
+                self.recoveries.pop(number, None)
+        return lost
+
     def mpirun_ended(self, status: int, now: float) -> None:
         self.mpirun_status, self._mpirun_ended = status, now
 
@@ -133,6 +149,10 @@ class Attempt:
             return self.spokesman().ending
         if len(dead) == len(self.ranks) and all(r.cause == "injected" for r in self.ranks):
             return _all_dead(len(dead))
+        if self.daemonless and not done:
+            short = self.daemonless.partition(".")[0]
+            hosts = {r.host for r in self.ranks if r.host and r.host.partition(".")[0] == short}
+            return Breakdown(f"mpirun lost its daemon on {self.daemonless}", self.lose_hosts(hosts))
         first_loss = self.ranks[lost[0]].died if lost else None
         if first_loss is not None and now - first_loss >= _SETTLE_SECONDS:
             if cut := tuple(n for n in lost if self.ranks[n].cause == "cut off"):

@@ -29,7 +29,11 @@ class JobCommand(click.Command):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.params.extend(job_options())
+        self.params.extend(job_options(self.shares))
+
+    def shares(self, field: str, section: str) -> bool:
+        """Whether the command has the option for this field of `Options`."""
+        return True
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}

@@ -8,7 +8,7 @@ import click
 
 from ..comm import launched
 from .display import Display
-from .job import JOB_ERROR, BadOption, Options, Outcome
+from .job import JOB_ERROR, SUSPENDED, BadOption, Options, Outcome
 from .summary import readable
 from .tasks import Task
 
@@ -25,6 +25,10 @@ def execute(task: Task, options: Options) -> int:
 
         outcome = Supervisor(task, options, display, shlex.join(sys.argv[1:])).run()
         present(outcome, task, options, display)
+        if options.max_requeues and outcome.warned and outcome.ending.status == SUSPENDED:
+            from .slurm import requeue
+
+            requeue(options.max_requeues, display)
     except BadOption as problem:
         raise click.UsageError(str(problem), click.get_current_context(silent=True)) from None
     except OSError as problem:

@@ -19,6 +19,7 @@ _MINIMA = {
     "recovery_interval": 1,
     "replicas": 1,
     "max_restarts": 0,
+    "max_requeues": 0,
     "checkpoint_seconds": 0,
     "stall_timeout": 0.1,
 }
@@ -68,6 +69,7 @@ class Options:
     checkpoint_dir: str | None = None
     checkpoint_seconds: float | None = None
     resume: bool = False
+    max_requeues: int = 0
 
     hosts: str | None = None
     hostfile: str | None = None
@@ -83,8 +85,12 @@ class Options:
             value = getattr(self, name)
             if value is not None and not least <= value < math.inf:
                 raise BadOption(f"{flag(name)} must be a number from {least} up, not {value}.")
-        if self.resume and not (self.checkpoint_dir or os.environ.get("PLANARIA_CHECKPOINT_DIR")):
-            raise BadOption("--resume needs --checkpoint-dir, to know what to resume from.")
+        for name in ("resume", "max_requeues"):
+            folder = self.checkpoint_dir or os.environ.get("PLANARIA_CHECKPOINT_DIR")
+            if getattr(self, name) and not folder:
+                raise BadOption(
+                    f"{flag(name)} needs --checkpoint-dir, to know what to resume from."
+                )
         if self.hosts and self.hostfile:
             raise BadOption("give --hosts or --hostfile, not both.")
         for name in ("events", "report"):
@@ -101,6 +107,8 @@ class Options:
             if name.endswith("_dir"):
                 value = os.path.abspath(value)  # the script may change its folder
             found[f"PLANARIA_{name.upper()}"] = "1" if value is True else str(value)
+        if self.max_requeues and requeues():
+            found["PLANARIA_RESUME"] = "1"
         return found
 
     def in_own_words(self, message: str) -> str:
@@ -150,6 +158,13 @@ class Outcome:
     summary: dict[str, Any] = field(default_factory=dict)
     signal: int | None = None
     """The signal that cut the job short, if one did."""
+    warned: bool = False
+    """Whether SIGUSR1 has asked the job to stop, and SIGTERM has not."""
+
+
+def requeues() -> int:
+    """How often SLURM has started this job before."""
+    return int(os.environ.get("SLURM_RESTART_COUNT") or 0)
 
 
 def flag(name: str) -> str:

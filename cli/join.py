@@ -16,7 +16,7 @@ from .mpi import RANK_DEFAULTS
 from .summary import WAYS, never_fired, outcome_fields, summarize
 from .tasks import Task
 
-_LAUNCHER_ONLY = ("hosts", "hostfile", "mpi_args", "events", "report")
+_LAUNCHER_ONLY = ("hosts", "hostfile", "mpi_args", "events", "report", "max_requeues")
 _LEADER_SECONDS = 1.0
 
 

@@ -15,7 +15,7 @@ from .display import Display
 from .eventlog import EventLog
 from .job import Ending, Options
 from .mpi import Mpi
-from .mpirun import Mpirun, crash_in
+from .mpirun import Mpirun, crash_in, lost_daemon_in
 from .summary import WAYS
 from .sweep import end_processes, remove
 from .switchboard import Switchboard
@@ -25,6 +25,7 @@ from .wardens import Wardens
 _TICK_SECONDS = 0.05
 _CENSUS_SECONDS = 1.0
 _LEAVE_SECONDS = 10.0
+_QUIET = 3.0  # seconds without a beat after which a warden may be gone
 _UNLOGGED = {"beat", "output", "print", "progress", "temporary", "ready", "exit", "hangup"}
 
 
@@ -47,6 +48,8 @@ class Launcher:
         self.checkpointed = False
         self.stopping = False
         """Whether the ranks have been asked to write a checkpoint and end."""
+        self.requests: set[int] = set()
+        """The signals that have asked for that."""
         self.signal: int | None = None
         """The signal on which the job must end at once."""
         self.noise: collections.deque[bytes] = collections.deque(maxlen=40)
@@ -112,12 +115,17 @@ class Launcher:
     def _lost_from_sight(self) -> Breakdown | None:
         """A failure of which no rank can tell."""
         ranks = self.attempt.ranks
-        for host in self._wardens.silent(self._now - max(self._options.stall_timeout, 3)):
+        for host in self._wardens.silent(self._now - max(self._options.stall_timeout, _QUIET)):
             if dead := tuple(number for number, rank in enumerate(ranks) if rank.host == host):
                 return Breakdown(f"host {host} does not answer", dead)
         if self.attempt.starting and max(self._short.values(), default=0) >= 2:
             return Breakdown("a rank died during start-up")
         return None
+
+    def hosts_in_touch(self) -> set[str]:
+        """The hosts of the last launch whose warden has just been heard."""
+        heard = self._wardens.connected() - self._wardens.silent(self._now - _QUIET)
+        return heard & {rank.host for rank in self.attempt.ranks}
 
     def _release(self) -> None:
         """Let finished ranks flush their files and leave. One that dies now changes nothing."""
@@ -172,6 +180,7 @@ class Launcher:
     def _hear_own(self, event: Event) -> None:
         match event["kind"]:
             case "suspend":
+                self.requests.add(event["number"])
                 self.suspend()
             case "signal":
                 self.signal = event["number"]
@@ -182,6 +191,7 @@ class Launcher:
             case "noise":
                 self.noise.append(event["data"])
                 self.attempt.crash = self.attempt.crash or crash_in(event["data"])
+                self.attempt.daemonless = self.attempt.daemonless or lost_daemon_in(event["data"])
                 if self._options.verbose:
                     self._display.write(2, event["data"])
             case "mpirun" if event["attempt"] == self.attempt.number:

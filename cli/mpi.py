@@ -56,7 +56,9 @@ class Mpi:
             defaults[f"{session}_tmpdir_base"] = folder
         if "SLURM_JOB_ID" in os.environ:
             # Or SLURM ends all of mpirun's daemons when one of them, or its node, fails.
-            defaults["SLURM_NO_KILL"] = "1"
+            defaults["SLURM_NO_KILL"] = "set"  # srun refuses "1"
+            # After a failure the old step may keep its CPUs for minutes, and a new one would wait.
+            defaults["SLURM_OVERLAP"] = "1"
             defaults["PRTE_MCA_plm_slurm_args"] = "--no-kill --kill-on-bad-exit=0"
         environment = defaults | dict(os.environ)
         if self.library:

@@ -14,6 +14,7 @@ _NOISE = re.compile(
     rb"""\[[\w.-]+:\d+(:\d+:\d+)?\]            # Open MPI, PMIx and UCX: [host:pid]
        | \[[\w.-]+\]\[\[                       # Open MPI's transports
        | \[\d+\.\d+\]\ \[[\w.-]+:\d+           # UCX
+       | (srun|slurmstepd(-[\w.-]+)?):\        # SLURM, on the step of mpirun's daemons
        | \[warn\]\ Epoll                       # libevent
        | \*\*\*\ .*(MPI|communicator|process)
        | \[(proxy|mpiexec)[:@]                 # the rest are MPICH's
@@ -24,6 +25,7 @@ _NOISE = re.compile(
     re.VERBOSE,
 )
 _CRASH = re.compile(rb"\] Signal: (.+) \(\d+\)|Caught signal \d+ \(([^:)]+)|(MPI_ERRORS_ARE_FATAL)")
+_LOST_DAEMON = re.compile(rb"\s*Remote daemon: \S+ on node (\S+)")
 
 
 class NoiseFilter:
@@ -31,19 +33,25 @@ class NoiseFilter:
 
     def __init__(self) -> None:
         self._framed = False
+        self.after_noise = False
 
     def is_noise(self, line: bytes) -> bool:
         line = line.rstrip(b"\r\n")
-        if line == _FRAME:
-            self._framed = not self._framed
-            return True
-        return self._framed or _NOISE.match(line) is not None
+        self._framed ^= line == _FRAME
+        self.after_noise = self._framed or line == _FRAME or _NOISE.match(line) is not None
+        return self.after_noise
 
 
 def crash_in(line: bytes) -> str | None:
     """The kind of crash that a line of noise reports, if it reports one."""
     match = _CRASH.search(line)
     return match and match[match.lastindex or 0].decode(errors="replace")
+
+
+def lost_daemon_in(line: bytes) -> str | None:
+    """The host on which a line of noise says that mpirun has lost its daemon, if it does."""
+    match = _LOST_DAEMON.match(line)
+    return match and match[1].decode(errors="replace")
 
 
 class Mpirun:
@@ -93,10 +101,16 @@ class Mpirun:
         noise, blanks = NoiseFilter(), b""
         with pipe:
             for line in iter(lambda: pipe.readline(1 << 16), b""):
-                if line == b"\n":  # belongs to what follows: MPICH starts its banner with one
+                if noise.after_noise:
+                    line = line.removeprefix(b"\0")  # PRRTE prints the end of its C string too
+                if line in (
+                    b"\n",
+                    b"",
+                ):  # belongs to what follows: MPICH starts its banner with one
                     blanks += line
                     continue
                 kind = "noise" if noise.is_noise(line) else "output"
                 self._post({"kind": kind, "descriptor": descriptor, "data": blanks + line})
                 blanks = b""
-        self._post({"kind": "output", "descriptor": descriptor, "data": blanks})
+        if not noise.after_noise:
+            self._post({"kind": "output", "descriptor": descriptor, "data": blanks})

@@ -1,5 +1,6 @@
 """The command-line options that every job has."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -20,12 +21,13 @@ class JobOption(click.Option):
 def split_options(parameters: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
     """Separate the shared options from a command's own parameters."""
     own = dict(parameters)
-    shared = {field.name: own.pop(_PREFIX + field.name) for field in fields(Options)}
+    names = [field.name for field in fields(Options) if _PREFIX + field.name in own]
+    shared = {name: own.pop(_PREFIX + name) for name in names}
     return Options(**shared), own
 
 
-def job_options() -> list[JobOption]:
-    """A fresh set of the shared options."""
+def job_options(wanted: Callable[[str, str], bool]) -> list[JobOption]:
+    """A fresh set of the shared options that are `wanted(field, section)`."""
     options: list[JobOption] = []
 
     def add(flags: str, metavar: str | None, text: str, field: str = "", **settings: Any) -> None:
@@ -36,7 +38,8 @@ def job_options() -> list[JobOption]:
             [*flags.split(), _PREFIX + field], metavar=metavar, help=text, **settings
         )
         option.section = section
-        options.append(option)
+        if wanted(field, section):
+            options.append(option)
 
     section = "Job options"
     add("-n --ranks", "RANKS", "Default: the cores, or the SLURM allocation.", type=int)
@@ -77,6 +80,14 @@ def job_options() -> list[JobOption]:
         f"Relaunch at most N times. Default {DEFAULT_MAX_RESTARTS}.",
         type=int,
         default=DEFAULT_MAX_RESTARTS,
+    )
+    add(
+        "--max-requeues",
+        "N",
+        "Under SLURM, requeue the job and resume after SIGUSR1, at most N times. Default 0.",
+        type=int,
+        default=0,
+        envvar="PLANARIA_MAX_REQUEUES",
     )
     add(
         "--stall-timeout",

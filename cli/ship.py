@@ -22,7 +22,7 @@ from .tasks import Task, format_error
 
 T = TypeVar("T")
 
-_NOT_KEYWORDS = {"ranks", "json"}
+_NOT_KEYWORDS = {"ranks", "json", "max_requeues"}
 
 
 def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T:

@@ -17,7 +17,7 @@ def signals_as_events(post: Callable[[Event], None], suspendable: bool) -> Itera
 
     def handle(number: int, _frame: object) -> None:
         if suspendable and number in (signal.SIGTERM, signal.SIGUSR1):
-            post({"kind": "suspend"})
+            post({"kind": "suspend", "number": number})
         elif number == signal.SIGUSR1:
             post({"kind": "notice", "text": "SIGUSR1 ignored: there is no --checkpoint-dir"})
         else:

@@ -50,7 +50,7 @@ class Supervisor:
         except ValueError as problem:
             raise BadOption(f"--domains: {problem}.") from None
         self._mpi = find_mpi(options)
-        self._host_dir = os.path.abspath(options.host_dir or _default_host_dir())
+        self._host_dir = host_dir(options)
         if not (os.path.isdir(self._host_dir) and os.access(self._host_dir, os.W_OK)):
             raise BadOption(f"--host-dir: {self._host_dir} is not a folder that you can write to.")
         self._failures: list[dict[str, Any]] = []
@@ -158,9 +158,8 @@ class Supervisor:
         self._ranks = sum(self._hosts.values())
         if not answers:
             return verdict
-        alive = {None, *answers.values()}
-        dead = tuple(n for n, rank in enumerate(attempt.ranks) if rank.host not in alive)
-        self._lost |= {str(attempt.ranks[number].host) for number in dead}
+        self._lost |= {rank.host for rank in attempt.ranks if rank.host} - set(answers.values())
+        dead = attempt.lose_hosts(self._lost)
         return Breakdown(f"no answer from {', '.join(silent)}", dead or verdict.dead)
 
     def _reason_to_give_up(
@@ -169,17 +168,22 @@ class Supervisor:
         never_started = verdict.otherwise is not None and verdict.otherwise.error == "StartError"
         if verdict.otherwise is not None and (never_started or not launcher.checkpointed):
             ending = verdict.otherwise
-            if never_started and not self._options.verbose:
-                said = b"".join(line for line in launcher.noise if line.strip(b"-\n"))
-                return replace(ending, message=said.decode(errors="replace") + ending.message)
-            return ending
+            return self._with_noise(ending, launcher) if never_started else ending
         if hosts and not self._hosts:
             cause = f"{verdict.reason}, and no host answers"
         elif self._restarts >= self._options.max_restarts:
             cause = f"{verdict.reason}; giving up after --max-restarts {self._restarts}"
         else:
             return None
-        return Ending.plain(BEYOND_RECOVERY, cause, "Unrecoverable")
+        ending = Ending.plain(BEYOND_RECOVERY, cause, "Unrecoverable")
+        return self._with_noise(ending, launcher) if launcher.attempt.starting else ending
+
+    def _with_noise(self, ending: Ending, launcher: Launcher) -> Ending:
+        """Put MPI's last words first: of a failed start, they are the only explanation."""
+        said = b"".join(line for line in launcher.noise if line.strip(b"-=\n"))
+        if self._options.verbose:
+            return ending
+        return replace(ending, message=said.decode(errors="replace") + ending.message)
 
     def _conclude(self, launcher: Launcher, ending: Ending, log: EventLog) -> Outcome:
         attempt, display = launcher.attempt, self._display
@@ -223,7 +227,7 @@ class Supervisor:
                 write_report(log.path, self._options.report)
             except OSError as problem:
                 display.line(2, f"planaria: cannot write {self._options.report}: {problem}")
-        return Outcome(ending, summary, launcher.signal)
+        return Outcome(ending, summary, launcher.signal, launcher.requests == {signal.SIGUSR1})
 
     def _clean_up(self, launcher: Launcher, wardens: Wardens, contact: Contact) -> None:
         remove(wardens.temporaries(wardens.local_host))
@@ -245,5 +249,7 @@ def _interrupted(number: int) -> Ending:
     return Ending.plain(128 + number, cause)
 
 
-def _default_host_dir() -> str:
-    return "/dev/shm" if os.access("/dev/shm", os.W_OK) else tempfile.gettempdir()
+def host_dir(options: Options) -> str:
+    """Where each host keeps the private folders of jobs."""
+    default = "/dev/shm" if os.access("/dev/shm", os.W_OK) else tempfile.gettempdir()
+    return os.path.abspath(options.host_dir or default)

@@ -13,6 +13,7 @@ from .sweep import ANSWER, end_processes
 
 _AT_ONCE = 32
 _LEAST_PATIENCE = 15.0
+_LEAST_WAIT = 5.0
 
 
 def survey(
@@ -33,12 +34,18 @@ def survey(
     program = python_command("sweep", contact.folder, *extra)
     for start in range(0, len(names), _AT_ONCE):
         if not launcher.signal:
-            answers |= _ask(mpi, contact, names[start : start + _AT_ONCE], program, launcher)
+            group = names[start : start + _AT_ONCE]
+            answers |= _ask(mpi, contact, group, program, launcher, answers.values())
     return answers
 
 
 def _ask(
-    mpi: Mpi, contact: Contact, names: list[str], program: list[str], launcher: Launcher
+    mpi: Mpi,
+    contact: Contact,
+    names: list[str],
+    program: list[str],
+    launcher: Launcher,
+    known: Iterable[str],
 ) -> dict[str, str]:
     mpi = replace(mpi, ulfm=False)
     job = f"{contact.job}-survey"  # under the job's own name, the sweep would kill itself
@@ -56,17 +63,31 @@ def _ask(
                         stderr=subprocess.DEVNULL,
                         start_new_session=True,
                     )
-            launcher.wait(
-                lambda: bool(launcher.signal) or all(r.poll() is not None for r in runs.values()),
-                max(contact.patience, _LEAST_PATIENCE),
-            )
+
+            def settled() -> bool:
+                return bool(launcher.signal) or all(r.poll() is not None for r in runs.values())
+
+            def only_the_lost_are_missing() -> bool:
+                found = _answers(folder, names)
+                few = len(names) - len(found) <= max(1, len(names) // 8)
+                return few and launcher.hosts_in_touch() <= {*known, *found.values()}
+
+            # A dead host says nothing at all, so waiting for it would always take full patience.
+            attempt, patience = launcher.attempt, max(contact.patience, _LEAST_PATIENCE)
+            usual = min(patience, max(_LEAST_WAIT, 2 * (attempt.last_start - attempt.began)))
+            launcher.wait(settled, usual)
+            launcher.wait(lambda: settled() or only_the_lost_are_missing(), patience - usual)
         finally:
             end_processes(job)
             for run in runs.values():
                 run.wait()
-        answers = {}
-        for number, name in enumerate(names):
-            with open(os.path.join(folder, str(number)), errors="replace") as said:
-                if found := said.read().partition(ANSWER)[2].split():
-                    answers[name] = found[0]
-        return answers
+        return _answers(folder, names)
+
+
+def _answers(folder: str, names: list[str]) -> dict[str, str]:
+    answers = {}
+    for number, name in enumerate(names):
+        with open(os.path.join(folder, str(number)), errors="replace") as said:
+            if found := said.read().partition(ANSWER)[2].split():
+                answers[name] = found[0]
+    return answers
