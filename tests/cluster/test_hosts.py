@@ -1,0 +1,158 @@
+"""Six ranks on three hosts, started from the first. Ranks, hosts and links fail."""
+
+import stat
+
+import pytest
+from cluster.workplace import (
+    ONCE,
+    OUTPUT,
+    PLANARIA,
+    RUN,
+    SCRIPT,
+    SINCE_THE_CHECKPOINT,
+    ways,
+)
+
+from support import execute
+
+pytestmark = pytest.mark.cluster
+
+ROUNDS = [f"round {number} of 60" for number in range(1, 9)]
+
+
+def launch(network, place, *options, strike=None):
+    """Run the job. `strike(running)` is called in the hold after round 5."""
+
+    def meanwhile(process):
+        def running():
+            return process.poll() is None
+
+        place.until_held(running)
+        strike(running)
+        place.release()
+
+    if strike:
+        place.hold()
+    return execute(
+        [
+            *network.hosts["ash"].enter(place.folder),
+            *[*PLANARIA, *RUN, "--hosts", "ash:2,birch:2,cedar:2", *options, SCRIPT, OUTPUT],
+        ],
+        env={"PRTE_MCA_plm_ssh_agent": str(network.ssh), "HYDRA_LAUNCHER_EXEC": str(network.ssh)},
+        meanwhile=strike and meanwhile,
+    )
+
+
+def finish(network, place, *options, **settings):
+    """The same for a job that must give the right bytes and leave nothing. Gives its summary."""
+    done = launch(network, place, *options, **settings)
+    assert done.status == 0, done.stderr
+    assert done.stdout.splitlines()[:-1] == ROUNDS
+    assert all(line.startswith("planaria: ") for line in done.stderr.splitlines()), done.stderr
+    place.check_output()
+    network.assert_clean()
+    return done.json
+
+
+def signal_ranks(network, place, name, *ranks):
+    (host,) = {place.ranks()[rank][0] for rank in ranks}
+    pids = " ".join(str(place.ranks()[rank][1]) for rank in ranks)
+    network.hosts[host].run("sh", "-c", f"kill -{name} {pids}")
+
+
+def test_a_remote_rank_is_recovered_in_place(network, place):
+    summary = finish(network, place, "--kill", "3@12")
+    assert [host for host, _ in place.ranks().values()] == sorted(2 * [*network.hosts])
+    assert (summary["restarts"], summary["survivors"], ways(summary)) == (0, 5, [(3, "log")])
+
+
+def test_all_ranks_of_a_host_are_recovered_in_place(network, place):
+    def strike(running):
+        for host in network.hosts.values():
+            (folder,) = host.memory.iterdir()
+            assert stat.S_IMODE(folder.stat().st_mode) == 0o700
+            assert list(folder.glob("store/*/block-*"))
+        signal_ranks(network, place, "KILL", 2, 3)
+
+    summary = finish(network, place, strike=strike)
+    assert (summary["restarts"], ways(summary)) == (0, [(2, "log"), (3, "log")])
+    assert place.computed() == ONCE
+
+
+def test_a_stopped_remote_rank_is_killed_on_its_host(network, place):
+    def strike(running):
+        signal_ranks(network, place, "STOP", 4)
+
+    summary = finish(network, place, "--stall-timeout", 5, strike=strike)
+    assert (summary["restarts"], ways(summary)) == (0, [(4, "log")])
+    assert [event["rank"] for event in place.events("frozen")] == [4]
+
+
+def check_relaunched_without(place, summary, host, ranks):
+    assert (summary["restarts"], summary["survivors"]) == (1, 4)
+    assert ways(summary) == [(rank, "relaunch") for rank in ranks]
+    assert {name for name, _ in place.ranks(2).values()} == {"ash", "birch", "cedar"} - {host}
+    assert place.computed() == SINCE_THE_CHECKPOINT
+
+
+def test_a_crashed_host_ends_in_a_relaunch_on_the_others(network, place):
+    def strike(running):
+        network.hosts["birch"].crash()
+        place.until(lambda: place.events("relaunch"), "the relaunch", running)
+
+    summary = finish(network, place, strike=strike)
+    check_relaunched_without(place, summary, "birch", [2, 3])
+
+
+def test_a_host_that_is_cut_off_is_left_out_and_clears_itself(network, place):
+    def strike(running):
+        network.cut("cedar")
+
+    summary = finish(network, place, "--stall-timeout", 5, strike=strike)
+    check_relaunched_without(place, summary, "cedar", [4, 5])
+
+
+def test_mpich_is_relaunched_without_a_crashed_host(network, place, mpich, monkeypatch):
+    # UCX tells hosts apart by the kernel's boot id, and would try shared memory between ours.
+    monkeypatch.setenv("UCX_TLS", "tcp,self")
+
+    def strike(running):
+        network.hosts["cedar"].crash()
+        place.until(lambda: place.events("relaunch"), "the relaunch", running)
+
+    summary = finish(network, place, "--mpirun", mpich / "mpiexec", strike=strike)
+    check_relaunched_without(place, summary, "cedar", [4, 5])
+
+
+def test_when_the_launchers_host_crashes_the_others_clear_themselves(network, place):
+    def strike(running):
+        network.cut("ash")
+        network.hosts["ash"].crash()
+        network.assert_clean()
+
+    options = ["--checkpoint-dir", "kept", "--stall-timeout", 5]
+    assert launch(network, place, *options, strike=strike).status != 0
+    resume = [*PLANARIA, *RUN, *options, "--resume", "-n", 2, SCRIPT, OUTPUT]
+    done = execute([*network.hosts["birch"].enter(place.folder), *resume])
+    assert done.status == 0, done.stderr
+    place.check_output()
+    assert place.computed() == SINCE_THE_CHECKPOINT
+
+
+def test_a_host_that_only_lost_its_daemon_is_used_again(network, place):
+    def strike(running):
+        _, pid = place.ranks()[4]
+        network.hosts["cedar"].run("sh", "-c", f"kill -KILL $(cut -d' ' -f4 /proc/{pid}/stat)")
+        place.until(lambda: place.events("relaunch"), "the relaunch", running)
+
+    summary = finish(network, place, strike=strike)
+    assert (summary["restarts"], summary["survivors"]) == (1, 6)
+    assert place.events("relaunch")[0]["reason"] == "mpirun lost its daemon on cedar"
+    assert place.computed() == SINCE_THE_CHECKPOINT
+
+
+@pytest.mark.long
+def test_a_host_that_is_down_from_the_start_is_left_out(network, place):
+    network.hosts["birch"].crash()
+    assert finish(network, place)["survivors"] == 4
+    assert [event["reason"] for event in place.events("relaunch")] == ["no answer from birch"]
