@@ -35,8 +35,8 @@ def _flood(
             entry += np.uint64(1)
         if wet:
             flooded[own + row] = True
-            for entry in range(start, stop):
-                flooded[np.uint32(slots[entry])] = True
+            for each in range(start, stop):
+                flooded[np.uint32(slots[each])] = True
         elif start < stop:
             rows[dry] = row
             dry += 1

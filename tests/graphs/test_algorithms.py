@@ -30,7 +30,8 @@ def case(request, monkeypatch):
 def test_pagerank_agrees_with_networkx(case):
     def oracle(**options):
         found = nx.pagerank(case.multigraph(), tol=1e-15, max_iter=1000, **options)
-        return pytest.approx(found, abs=1e-10)
+        # The documented bound for the default tolerance and damping.
+        return pytest.approx(found, abs=1e-10 * 0.85 / 0.15, rel=0)
 
     jump = {vertex: place + 1 for place, vertex in enumerate(case.vertices[:3])} or None
 
