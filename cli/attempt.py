@@ -226,6 +226,9 @@ class Attempt:
         # A rank that holds the GIL sends no beats, and an old one says nothing about now.
         if not all(r.waited >= limit and now - r.heard < _FRESH_SECONDS for r in self.running):
             return None
+        # They may have waited for a busy or frozen rank, and be about to learn that it has gone.
+        if now - max(rank.died or rank.ended for rank in self.ranks) < limit:
+            return None
         if ended and not wounded:
             number = next(n for n, rank in enumerate(self.ranks) if rank is ended[0])
             cause = f"rank {number} ended while the others still needed it"

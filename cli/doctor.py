@@ -67,7 +67,7 @@ class Trial(Task):
         folder = os.path.realpath(self.host_dir)
         mounts = psutil.disk_partitions(all=True)
         above = [m for m in mounts if os.path.commonpath([folder, m.mountpoint]) == m.mountpoint]
-        mapped = getattr(psutil.Process(), "memory_maps", list)()  # Linux only
+        mapped: list[Any] = getattr(psutil.Process(), "memory_maps", list)()  # Linux only
         names = ("libmpi.", "libmpich.")
         return {
             "host": socket.gethostname(),

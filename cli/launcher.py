@@ -187,7 +187,9 @@ class Launcher:
             case "notice":
                 self._display.notice(event["text"])
             case "output":
-                self._show(event["descriptor"], event["data"])
+                # Before there are ranks it is mpirun that speaks, and some of its errors go to 1.
+                ranks = any(rank.host for rank in self.attempt.ranks)
+                self._show(event["descriptor"] if ranks else 2, event["data"])
             case "noise":
                 self.noise.append(event["data"])
                 self.attempt.crash = self.attempt.crash or crash_in(event["data"])

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import click
@@ -11,7 +11,7 @@ from ..command import JobCommand
 from ..job import JOB_ERROR, BadOption
 from ..options import split_options
 
-_OPTIONS = ("ranks", "json", "verbose", "stall_timeout")
+_OPTIONS = ("json", "verbose", "stall_timeout")
 
 
 class _Doctor(JobCommand):
@@ -20,7 +20,8 @@ class _Doctor(JobCommand):
 
 
 @click.command(cls=_Doctor)
-def doctor(**shared: Any) -> None:
+@click.option("-n", "--ranks", metavar="RANKS", type=int, help="Default: one per host, at least 3.")
+def doctor(ranks: int | None, **shared: Any) -> None:
     """Show which MPI is in use, and try whether a job survives a kill.
 
     Give it the hosts and MPI options that your jobs get; on a cluster, run it inside an
@@ -34,7 +35,7 @@ def doctor(**shared: Any) -> None:
         raise click.UsageError("doctor starts its own ranks. Leave out mpirun or srun.")
     findings = []
     try:
-        for finding in examine(options):
+        for finding in examine(replace(options, ranks=ranks)):
             findings.append(finding)
             if not options.json:
                 click.echo(finding)

@@ -61,7 +61,8 @@ def submit(ctx: click.Context, wait: bool, dry_run: bool, **fields: Any) -> None
     """
     from ..slurm import Batch
 
-    batch = Batch(**fields | {"job_name": fields["job_name"] or f"planaria-{fields['command'][0]}"})
+    fields["job_name"] = fields["job_name"] or f"planaria-{fields['command'][0]}"
+    batch = Batch(**fields)
     options = _options_of(ctx.find_root(), list(batch.command))
     folder = options.checkpoint_dir or os.environ.get("PLANARIA_CHECKPOINT_DIR") or batch.requeue
     batch = replace(

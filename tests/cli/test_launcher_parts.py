@@ -149,3 +149,24 @@ def test_verdicts():
     assert verdict_on((0, ending()), (1, ending(5))).status == 5
     left_early = verdict_on((0, ending(exchanges=2)), (1, beat), (1, gone), mpirun=0)
     assert left_early.otherwise.status == 3
+
+
+@pytest.mark.parametrize("event", [{"kind": "frozen"}, ending()], ids=["died", "ended"])
+def test_time_spent_waiting_for_a_live_rank_is_no_stall_once_it_has_gone(event):
+    attempt = Attempt(1, 2, 60.0, 0.0, False)
+    for number in (0, 1):
+        attempt.hear(number, {"kind": "ready", "in_place": True}, 0.0)
+    attempt.hear(1, event, 100.0)
+    for now, stalled in ((100.5, False), (161.0, True)):
+        attempt.hear(0, {"kind": "beat", "waited": now, "exchanges": 9}, now)
+        assert (attempt.verdict(now) is not None) == stalled
+
+
+def test_recoveries_in_the_moment_of_a_hosts_death_do_not_count():
+    attempt = Attempt(1, 4, 60.0, 0.0, False)
+    for number, host in enumerate("abbc"):
+        attempt.hear(number, {"kind": "hello", "host": host}, 0.0)
+    for number, now in ((1, 5.0), (2, 50.0), (3, 50.2)):
+        attempt.hear(number, {"kind": "hangup"}, now)
+        attempt.hear(0, {"kind": "recovered", "dead": [number], "exchange": 1, "by": "log"}, now)
+    assert (attempt.lose_hosts({"b"}), list(attempt.recoveries)) == ((1, 2), [1])

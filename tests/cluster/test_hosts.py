@@ -2,6 +2,7 @@
 
 import stat
 
+import networkx
 import pytest
 from cluster.workplace import (
     ONCE,
@@ -104,6 +105,31 @@ def test_a_crashed_host_ends_in_a_relaunch_on_the_others(network, place):
     check_relaunched_without(place, summary, "birch", [2, 3])
 
 
+@pytest.mark.long
+def test_pagerank_resumes_without_a_crashed_host(network, place):
+    def crash(process):
+        def well_under_way():
+            return any(event["number"] >= 40 for event in place.events("checkpoint"))
+
+        place.until(well_under_way, "checkpoint 40", lambda: process.poll() is None)
+        network.hosts["cedar"].crash()
+
+    graph = networkx.gnm_random_graph(2000, 9000, seed=1, directed=True)
+    networkx.write_edgelist(graph, place.folder / "graph.txt", data=False)
+    command = [*PLANARIA, "pagerank", "graph.txt", "--iterations", 60, "--blocks", 12, "--json"]
+    assert execute([*command, "-n", 1, "-o", "calm"], cwd=place.folder).status == 0
+    options = ["--hosts", "ash:1,birch:1,cedar:1", "--checkpoint-seconds", 0, "--events", "events"]
+    done = execute(
+        [*network.hosts["ash"].enter(place.folder), *command, *options, "-o", "struck"],
+        env={"PRTE_MCA_plm_ssh_agent": str(network.ssh)},
+        meanwhile=crash,
+    )
+    assert (done.status, ways(done.json)) == (0, [(2, "relaunch")]), done.stderr
+    assert place.events("resumed")[0]["number"] >= 40
+    assert (place.folder / "struck").read_bytes() == (place.folder / "calm").read_bytes()
+    network.assert_clean()
+
+
 def test_a_host_that_is_cut_off_is_left_out_and_clears_itself(network, place):
     def strike(running):
         network.cut("cedar")
@@ -124,6 +150,7 @@ def test_mpich_is_relaunched_without_a_crashed_host(network, place, mpich, monke
     check_relaunched_without(place, summary, "cedar", [4, 5])
 
 
+@pytest.mark.long
 def test_when_the_launchers_host_crashes_the_others_clear_themselves(network, place):
     def strike(running):
         network.cut("ash")
@@ -139,6 +166,7 @@ def test_when_the_launchers_host_crashes_the_others_clear_themselves(network, pl
     assert place.computed() == SINCE_THE_CHECKPOINT
 
 
+@pytest.mark.long
 def test_a_host_that_only_lost_its_daemon_is_used_again(network, place):
     def strike(running):
         _, pid = place.ranks()[4]
@@ -154,5 +182,9 @@ def test_a_host_that_only_lost_its_daemon_is_used_again(network, place):
 @pytest.mark.long
 def test_a_host_that_is_down_from_the_start_is_left_out(network, place):
     network.hosts["birch"].crash()
-    assert finish(network, place)["survivors"] == 4
-    assert [event["reason"] for event in place.events("relaunch")] == ["no answer from birch"]
+    done = launch(network, place)
+    assert (done.status, done.json["survivors"]) == (0, 4), done.stderr
+    assert done.stdout.splitlines()[:-1] == ROUNDS
+    assert "no answer from birch; relaunching on ash, cedar" in done.stderr
+    place.check_output()
+    network.assert_clean()

@@ -66,7 +66,7 @@ def check_resumed(place, job):
     place.check_output()
 
 
-def until_requeued(slurm, place, job):
+def until_requeued(place, job):
     place.until(lambda: job["Restarts"] == "1", "the requeue", job.running)
     place.release()
 
@@ -76,19 +76,20 @@ def test_a_requeued_job_resumes(slurm, place):
     job = sbatch(slurm, place, "requeue", *RUN, SCRIPT, OUTPUT)
     place.until_held(job.running)
     slurm.do("scancel", "--batch", "--signal=USR1", job.number)
-    until_requeued(slurm, place, job)
+    until_requeued(place, job)
     check_resumed(place, job)
 
 
 @pytest.mark.long
 def test_slurm_itself_warns_of_the_time_limit(slurm, place):
     place.hold()
-    limit = ["--time", 2, "--warning", 50, "--requeue"]
+    limit = ["--time", 2, "--warning", 70, "--requeue"]
     job = slurm.submit(place.folder, *PLANARIA, "submit", "-n", 3, *limit, *RUN, SCRIPT, OUTPUT)
-    until_requeued(slurm, place, job)
+    until_requeued(place, job)
     check_resumed(place, job)
 
 
+@pytest.mark.long
 def test_a_cancelled_job_is_not_requeued_and_can_be_resumed(slurm, place):
     command = [*RUN, "--checkpoint-dir", "kept", "--resume", SCRIPT, OUTPUT]
     place.hold()
