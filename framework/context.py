@@ -22,8 +22,8 @@ class Context(FileSources, Sources):
     An option that is not given comes from the launcher's flag of the same name, or from the
     variable ``PLANARIA_<NAME>``.
 
-    :param blocks: the number of blocks of every DIA; by default four per rank. Results are the
-        same on any number of ranks for the same number of blocks.
+    :param blocks: the number of blocks of every DIA; by default four per rank, or two beyond 256
+        ranks. Results are the same on any number of ranks for the same number of blocks.
     :param tolerate: how many failure domains may die at once and be recovered by the log;
         by default 1. With 0 nothing is logged.
     :param memory: bytes per rank, or a size such as ``"4G"``, past which data spills to disk.

@@ -9,8 +9,6 @@ from typing import Any
 
 from .errors import InputError
 
-BLOCKS_PER_RANK = 4
-
 
 def parse_size(text: str | int) -> int:
     """Bytes from a number with an optional binary unit.
@@ -92,4 +90,12 @@ class Settings:
         return cls(**values)
 
     def blocks_for(self, ranks: int) -> int:
-        return self.blocks or BLOCKS_PER_RANK * (self.launch_ranks or ranks)
+        """Several blocks per rank let survivors share a dead rank's work.
+
+        A dense shuffle costs some memory for each pair of blocks, so large jobs get fewer.
+
+        >>> Settings().blocks_for(256), Settings().blocks_for(6144)
+        (1024, 12288)
+        """
+        ranks = self.launch_ranks or ranks
+        return self.blocks or ranks * (4 if ranks <= 256 else 2)
