@@ -50,7 +50,7 @@ def read(tmp_path):
         'from to\n"1" 1 2\n"2" 2 30\n"3" 30 1\n"4" 4 4\n',
         "1 2 knows\n2 30 works for\n30 1 knows\n4 4 is\n",
         "1 2\n2 30\n\ufeff30 1\n4 4\n",
-        gzip.compress(b"% c\n1 2\n2 30\n30 1\n4 4\n"),
+        gzip.compress(b"% c\n1 2\n2 30\n30 1\n4 4\n", mtime=0),
     ],
 )
 def test_variants_of_an_edge_list(read, content):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import networkx
 import pytest
-from cli.watching import ENDLESS, Job, check_endless, ways
+from launcher.watching import ENDLESS, Job, check_endless, ways
 
 from support import planaria
 

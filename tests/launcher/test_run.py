@@ -3,7 +3,7 @@
 import json
 import os
 
-from cli.watching import Job, ways
+from launcher.watching import Job, ways
 
 from support import mpirun, planaria
 

@@ -6,7 +6,7 @@ import stat
 
 import psutil
 import pytest
-from cli.watching import ENDLESS, Job, check_endless, ways
+from launcher.watching import ENDLESS, Job, check_endless, ways
 
 SUM = """
     import planaria
