@@ -115,7 +115,7 @@ def components() -> Iterator[Row]:
 
 
 def triangles() -> Iterator[Row]:
-    peers = "TriangleEdgeScore and LocalClusteringCoefficient in turbo mode"
+    peers = "LocalClusteringCoefficient in turbo mode and, except on R-MAT, TriangleEdgeScore"
     return without_reading("triangles", ["count", "triangles"], "count", peers)
 
 

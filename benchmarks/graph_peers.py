@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import networkit as nk
@@ -50,10 +51,14 @@ def components(path: str) -> dict[str, Any]:
 
 def triangles(path: str) -> dict[str, Any]:
     graph = undirected(path)
-    by_vertex, _ = run(lambda: nk.centrality.LocalClusteringCoefficient(graph, turbo=True))
-    graph.indexEdges()
-    by_edge, found = run(lambda: nk.sparsification.TriangleEdgeScore(graph))
-    return {"seconds": min(by_vertex, by_edge), "count": int(sum(found.scores())) // 3}
+    seconds, found = run(lambda: nk.centrality.LocalClusteringCoefficient(graph, turbo=True))
+    degrees = np.array(nk.centrality.DegreeCentrality(graph).run().scores())
+    corners = np.rint(np.array(found.scores()) * degrees * (degrees - 1) / 2).astype(np.int64)
+    # On R-MAT graphs the other way is the slower one, and takes minutes.
+    if not Path(path).name.startswith("rmat"):
+        graph.indexEdges()
+        seconds = min(seconds, run(lambda: nk.sparsification.TriangleEdgeScore(graph))[0])
+    return {"seconds": seconds, "count": int(corners.sum()) // 3}
 
 
 if __name__ == "__main__":
