@@ -76,7 +76,9 @@ def compare(work: str, task: str, family: str, peer_name: str, peer: Callable[[A
     if len(answers) != 1 or (task == "cut" and not 0 < min(answers) <= LINKS):
         raise RuntimeError(f"{work} of the {family} graph gave {sorted(answers)}")
     work = f"{work}, {family} graph"
-    return Row("Graphs", work, our_seconds, peer_name, peer_seconds, at_least=1, method=METHOD)
+    return Row(
+        "Graph algorithms", work, our_seconds, peer_name, peer_seconds, at_least=1, method=METHOD
+    )
 
 
 def viecut(graph: Any) -> int:
