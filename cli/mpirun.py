@@ -9,6 +9,7 @@ from typing import IO
 
 from ..comm.link import Event
 
+_LONGEST_LINE = 1 << 16
 _FRAME = b"-" * 74  # Open MPI puts its help texts between two such lines
 _NOISE = re.compile(
     rb"""\[[\w.-]+:\d+(:\d+:\d+)?\]            # Open MPI, PMIx and UCX: [host:pid]
@@ -81,9 +82,13 @@ class Mpirun:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         self.pid = self._process.pid
         self._post = post
+        self._aborting = False
+        self._errors = threading.Thread(
+            target=self._pump, args=(self._process.stderr, 2), daemon=True
+        )
         self._threads = [
+            self._errors,
             threading.Thread(target=self._pump, args=(self._process.stdout, 1), daemon=True),
-            threading.Thread(target=self._pump, args=(self._process.stderr, 2), daemon=True),
             threading.Thread(target=self._wait, daemon=True),
         ]
         for thread in self._threads:
@@ -100,16 +105,18 @@ class Mpirun:
     def _pump(self, pipe: IO[bytes], descriptor: int) -> None:
         noise, blanks = NoiseFilter(), b""
         with pipe:
-            for line in iter(lambda: pipe.readline(1 << 16), b""):
+            for line in iter(lambda: pipe.readline(_LONGEST_LINE), b""):
                 if noise.after_noise:
                     line = line.removeprefix(b"\0")  # PRRTE prints the end of its C string too
-                if line in (
-                    b"\n",
-                    b"",
-                ):  # belongs to what follows: MPICH starts its banner with one
-                    blanks += line
+                if line in (b"\n", b""):
+                    blanks += line  # belongs to what follows: MPICH starts its banner with one
                     continue
-                kind = "noise" if noise.is_noise(line) else "output"
+                if descriptor == 1 and not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
+                    self._errors.join(0.2)  # mpirun has ended, and may have said why
+                # While it gives up over a lost daemon, PRRTE may write stray bytes of its memory.
+                if lost_daemon_in(line):
+                    self._aborting = True
+                kind = "noise" if noise.is_noise(line) or self._aborting else "output"
                 self._post({"kind": kind, "descriptor": descriptor, "data": blanks + line})
                 blanks = b""
         if not noise.after_noise:
