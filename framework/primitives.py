@@ -7,7 +7,8 @@ the same block, :class:`Shards` as its value for that block, a :class:`Summary` 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
 
 from .engine.checkpoint import Checkpoint
@@ -65,6 +66,19 @@ class Summary(Handle, Generic[T]):
         assert isinstance(node, Summarize)
         self.ctx._engine.evaluate(node)
         return node.copy_of_value()
+
+    @contextmanager
+    def _transient(self) -> Iterator[T]:
+        """The value, which describes something that would not outlast the job.
+
+        From when it is known to the end of the ``with`` block, no durable checkpoint is taken.
+        """
+        engine = self.ctx._engine
+        engine.unresumable = self._hold.node
+        try:
+            yield self.value()
+        finally:
+            engine.unresumable = None
 
 
 class Dataset(Handle):

@@ -48,6 +48,8 @@ class Engine:
         self.round_bytes = None if memory is None else memory // 16
         self.pause = False
         """Set on all ranks at once when a durable checkpoint is due."""
+        self.unresumable: Node | None = None
+        """Once this node is settled, a resumed job could not go on, so checkpoints must wait."""
         self.closed = False
         self._recovery = Recovery(self)
         comm.on_departure = self.close
@@ -139,6 +141,8 @@ class Engine:
             self._pause_if_due()
 
     def _pause_if_due(self) -> None:
+        if self.unresumable is not None and self.unresumable.settled:
+            return
         if self.pause and self._durability:
             try:
                 self._durability.pause()

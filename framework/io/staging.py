@@ -32,7 +32,7 @@ Joiner: TypeAlias = Callable[[list[str], BinaryIO], None]
 # the parts in block order -> those to leave out of a folder
 Reviewer: TypeAlias = Callable[[list[str]], list[str]]
 
-# A resumed job may remember parts that were cleared away when it stopped, and writes them again.
+# Parts that have vanished, as those in a lost host's cache may, are written again.
 _ATTEMPTS = 3
 _PART_NAME = re.compile(r"part-\d{5,}\.(txt|bin|parquet)(\.(gz|bz2|xz))?")
 
@@ -89,14 +89,17 @@ def publish(
             return dia.summarize(partial(_discard, write), operator.add, name=name).value()
         ctx.emit("temporary", path=staging.folder)
         try:
-            parts = dia.summarize(partial(staging.write, write), operator.add, name=name).value()
-            sizes = [size for _, size in parts]
-            placed = True
-            if part_suffix is None and join is None and any(sizes[1:]):
-                places = ctx.shards(partial(staging.place, [0, *accumulate(sizes)]))
-                placed = places.reduce(bool, operator.and_, name=name)
-                sizes = [sum(sizes)]
-            if placed and ctx.once(partial(staging.commit, sizes, join, review), name=name):
+            written = dia.summarize(partial(staging.write, write), operator.add, name=name)
+            # A job that stops clears its parts away, so it stops before them or after the rename.
+            with written._transient() as parts:
+                sizes = [size for _, size in parts]
+                done = True
+                if part_suffix is None and join is None and any(sizes[1:]):
+                    places = ctx.shards(partial(staging.place, [0, *accumulate(sizes)]))
+                    done = places.reduce(bool, operator.and_, name=name)
+                    sizes = [sum(sizes)]
+                done = done and ctx.once(partial(staging.commit, sizes, join, review), name=name)
+            if done:
                 ctx.once(staging.remove, name=name)
                 return sum(count for count, _ in parts)
         except (Exception, KeyboardInterrupt):

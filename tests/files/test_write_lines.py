@@ -180,6 +180,27 @@ def test_a_job_that_is_stopped_at_any_step_of_writing_resumes(tmp_path, monkeypa
     assert (folder / "out").read_text().split() == list(map(str, range(20)))
 
 
+def test_a_job_that_is_stopped_whenever_it_has_written_still_ends(tmp_path, monkeypatch):
+    (folder := tmp_path / "output").mkdir()
+    options = {"blocks": 4, "checkpoint_dir": tmp_path / "checkpoints", "resume": True}
+    write, written = staging._Staging.write, []
+
+    def noted(self, *arguments):
+        written.append(arguments[1])
+        return write(self, *arguments)
+
+    monkeypatch.setattr(staging._Staging, "write", noted)
+    monkeypatch.setattr(Durability, "_stopping", lambda _: bool(written))
+    job = lambda ctx: ctx.generate(20).write_lines(folder / "out")  # noqa: E731
+    with pytest.raises(Suspended):
+        run(job, 1, **options)
+    assert (sorted(written), os.listdir(folder)) == ([0, 1, 2, 3], ["out"])
+    written.clear()
+    assert run(job, 2, **options).value == 20
+    assert not written
+    assert (folder / "out").read_text().split() == list(map(str, range(20)))
+
+
 @pytest.mark.parametrize("losses", [1, 100])
 def test_parts_that_vanish_are_written_again_but_not_for_ever(tmp_path, monkeypatch, losses):
     size, lost = staging._size, set()
