@@ -3,13 +3,12 @@
 There is no launcher then: no relaunch, no event log, and the lowest live rank does the talking.
 """
 
-import contextlib
 import json
 import os
 import time
 from collections.abc import Callable
 
-from ..comm import Communicator, RankFailure, leave, link, world
+from ..comm import leave, link, world
 from .display import Display
 from .job import BadOption, Options, Outcome, flag
 from .mpi import RANK_DEFAULTS
@@ -74,18 +73,5 @@ def join(task: Task, options: Options, display: Display, present: Callable[[Outc
         present(Outcome(ending, summary))
 
     comm.arm([])
-    _once(comm, speak)
+    comm.by_leader(speak)
     return 0
-
-
-def _once(comm: Communicator, speak: Callable[[], None]) -> None:
-    """Have the leader speak, and the next one if it dies before the others hear from it again."""
-    speaker = None
-    while True:
-        with contextlib.suppress(RankFailure):
-            comm.barrier()
-            if speaker == comm.leader:
-                return
-            speaker = comm.leader
-            if speaker == comm.rank:
-                speak()

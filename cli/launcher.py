@@ -26,7 +26,7 @@ _TICK_SECONDS = 0.05
 _CENSUS_SECONDS = 1.0
 _LEAVE_SECONDS = 10.0
 _QUIET = 3.0  # seconds without a beat after which a warden may be gone
-_UNLOGGED = {"beat", "output", "print", "progress", "temporary", "ready", "exit", "hangup"}
+_UNLOGGED = {"beat", "output", "print", "progress", "temporary", "exit", "hangup"}
 
 
 class Launcher:

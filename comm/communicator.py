@@ -1,5 +1,6 @@
 """Collective calls that succeed on every survivor or fail on every survivor."""
 
+import contextlib
 import operator
 import threading
 import time
@@ -171,6 +172,22 @@ class Communicator:
     def barrier(self) -> None:
         """Wait until every live rank has called this."""
         self.allreduce(0)
+
+    def by_leader(self, act: Callable[[], object]) -> None:
+        """Have the leader call ``act``, such as a print of the result, whichever ranks die.
+
+        If it dies before the others hear from it again, the next leader calls ``act`` too. This
+        takes two exchanges or more, and never raises :class:`RankFailure`.
+        """
+        actor = None
+        while True:
+            with contextlib.suppress(RankFailure):
+                self.barrier()
+                if actor == self.leader:
+                    return
+                actor = self.leader
+                if actor == self.rank:
+                    act()
 
     def _tree(self, place: int, count: int, shift: int = 0) -> tuple[int | None, list[int]]:
         """This rank's parent and children in a binomial tree."""

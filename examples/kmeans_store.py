@@ -4,7 +4,8 @@
     PLANARIA_KILL=0@10 mpirun --with-ft ulfm -n 4 python examples/kmeans_store.py
 
 The points never change, so they are submitted once. The centres are small and known to all.
-After a failure the survivors share out the dead ranks' points and repeat the iteration.
+After a failure the survivors share out the dead ranks' points and repeat the iteration. Only
+if all replicas of some points have died do they read the input again.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import json
 
 import numpy as np
 
-from planaria.checkpoint import RankFailure, Store, share_out
+from planaria.checkpoint import DataLoss, RankFailure, Store, share_out
 
 BLOCK_POINTS = 64
 DIMENSIONS = 8
@@ -39,17 +40,21 @@ def cluster_sums(blocks: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.stack([np.bincount(nearest, column, len(centres)) for column in columns], axis=1)
 
 
-def kmeans(store: Store, blocks: int, clusters: int, iterations: int) -> np.ndarray:
-    """Lloyd's algorithm, starting from the first points of block 0."""
-    comm = store.comm
-    while not store.version:
-        ids = share_out(range(blocks), comm.members)[comm.rank]
+def read_and_submit(store: Store, blocks: int, clusters: int) -> np.ndarray:
+    """Read this rank's share of the input, and put it in the store."""
+    while True:
+        ids = share_out(range(blocks), store.comm.members)[store.comm.rank]
         own = read_blocks(ids, clusters)
         try:
             store.submit(own, ids)
         except RankFailure:
             continue  # Nothing is protected yet, so the survivors read the input again.
+        return own
 
+
+def kmeans(store: Store, blocks: int, clusters: int, iterations: int) -> np.ndarray:
+    """Lloyd's algorithm, starting from the first points of block 0."""
+    comm, own = store.comm, read_and_submit(store, blocks, clusters)
     centres = read_blocks([range(1)], clusters)[0, :clusters]
     inherited, recovered, done = own[:0], True, 0
     while done < iterations:
@@ -61,6 +66,10 @@ def kmeans(store: Store, blocks: int, clusters: int, iterations: int) -> np.ndar
             sums = comm.allreduce(cluster_sums(own, centres) + cluster_sums(inherited, centres))
         except RankFailure:
             recovered = False
+            continue
+        except DataLoss:
+            own = read_and_submit(store, blocks, clusters)
+            inherited, recovered = own[:0], True
             continue
         sizes = sums[:, -1:]
         centres = np.where(sizes > 0, sums[:, :-1] / np.maximum(sizes, 1), centres)
@@ -79,8 +88,8 @@ def main() -> None:
 
     store = Store()
     centres = kmeans(store, options.blocks, options.clusters, options.iterations)
-    if store.comm.rank == store.comm.leader:
-        print(json.dumps({"survivors": store.comm.members, "centres": centres.tolist()}))
+    result = {"survivors": store.comm.members, "centres": centres.tolist()}
+    store.comm.by_leader(lambda: print(json.dumps(result), flush=True))
 
 
 if __name__ == "__main__":

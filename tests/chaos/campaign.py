@@ -26,7 +26,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from jobs import jobs, make_inputs
+from jobs import WITHOUT_CONTEXT, jobs, make_inputs
 
 from support import planaria
 
@@ -58,6 +58,7 @@ class Killer:
         self.trial, self.choice, self.seconds, self.events = trial, choice, seconds, events
         self.budget = choice.randint(ranks - 2, ranks - 1)
         self.read, self.times = 0, {}
+        self.bare = trial.job in WITHOUT_CONTEXT
 
     def __call__(self, process):
         self.process, choice = process, self.choice
@@ -65,11 +66,11 @@ class Killer:
             self.wait_for(self.ranks)
             time.sleep(choice.uniform(0, 0.5))
             self.strike("start-up", 1)
-        at_shutdown = choice.random() < 0.4
-        self.wait_for(lambda: self.last("stage_begin"))
+        at_shutdown = choice.random() < 0.4 and not self.bare
+        self.wait_for(lambda: self.last("ready" if self.bare else "stage_begin"))
         pause = 1.5 * self.seconds / max(self.budget, 1)
         # Most kills would otherwise fall into the recovery from the one before.
-        patient = choice.random() < 0.7
+        patient = choice.random() < 0.7 and not self.bare
         while self.budget > at_shutdown and process.poll() is None:
             time.sleep(choice.uniform(0, pause))
             burst = choice.choice([1, 1, 1, 2, 3])
@@ -154,7 +155,11 @@ class Campaign:
             and hashlib.sha256(path.read_bytes()).digest()
             for path in work.rglob("*")
         }
-        return done, (done.stdout.splitlines()[:-1], done.json["result"], files)
+        printed = done.stdout.splitlines()[:-1]
+        if job in WITHOUT_CONTEXT:
+            # It also says who survived, and says all again if its leader dies right after that.
+            printed = {json.dumps(json.loads(line)["centres"]) for line in printed}
+        return done, (printed, done.json["result"], files)
 
     def reference(self, job):
         """A job's output without failures, and how long its work takes once it is compiled."""
@@ -163,7 +168,8 @@ class Campaign:
             done, output = self.launch(job, ["-n", 3])
             assert output is not None and output == first[1], f"{job}: {done.stderr}"
             log = map(json.loads, (self.folder / "events.jsonl").read_text().splitlines())
-            times = [event["time"] for event in log if event["kind"] in ("stage_begin", "closed")]
+            marks = ("ready", "end") if job in WITHOUT_CONTEXT else ("stage_begin", "closed")
+            times = [event["time"] for event in log if event["kind"] in marks]
             self.references[job] = output, max(times) - min(times)
         return self.references[job]
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from support import ROOT, planaria
 
+# Programs on the store alone, which report no stages and no recoveries.
+WITHOUT_CONTEXT = {"kmeans_store.py"}
+
 
 def make_inputs(folder: Path):
     random = np.random.default_rng(1)
@@ -38,9 +41,9 @@ def jobs(folder: Path):
     size = ["--vertices", 40_000, "--degree", 10, *out]
     source = large.read_text().split()[0]
     examples = ROOT / "examples"
-    # kmeans_store.py is left out: a program on the store alone may lose all its replicas.
     scripts = {
         "kmeans": [folder / "points.csv", "--iterations", 8],
+        "kmeans_store": ["--iterations", 1500],
         "hits": [small, "out"],
         "logistic_regression": [folder / "points.csv"],
         "log_join": [folder / "users.csv", folder / "access.log"],
@@ -65,6 +68,8 @@ def jobs(folder: Path):
         "cores": (["cores"], [large, *out]),
         "orient": (["orient"], [large, *out]),
         "mincut": (["mincut"], [large, "--core", 6, "--local-edges", 1000, *out]),
+        "info": (["info"], [weighted]),
+        "heuristic mincut": (["mincut"], [large, "--core", 6, "--heuristic", *out]),
         "convert": (["convert"], [large, "out.graph", "--simple"]),
         "wordcount": (["wordcount"], [words, *out]),
         **{model: (["generate", model], size) for model in ("girg", "hrg", "rmat", "gnm")},

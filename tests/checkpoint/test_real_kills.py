@@ -60,6 +60,16 @@ def test_kmeans_survives_two_kills_at_any_steps(example):
             assert run.results == {1: expected, 3: expected}
 
 
+def test_kmeans_reads_its_input_again_when_all_replicas_die(example):
+    def job(comm):
+        store = Store(comm, replicas=2)
+        return example["kmeans"](store, 9, 3, 3).tolist(), store.version
+
+    expected, _ = run_ranks(job, 1).results[0]
+    run = run_ranks(job, 4, [Kill(0, 4), Kill(2, 4)])
+    assert run.results == {1: (expected, 2), 3: (expected, 2)}
+
+
 def test_importing_the_store_is_cheap():
     code = "import sys, planaria.checkpoint as c; c.Store(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60).split()

@@ -70,6 +70,13 @@ def test_small_collectives_and_sparse_exchanges_take_log_p_messages():
     assert max(count[1] for count in counts) == 6 + 1
 
 
+@pytest.mark.parametrize(("exchange", "actors"), [(9, [0]), (1, [1]), (2, [0, 1])])
+def test_the_next_leader_acts_if_the_first_may_not_have(exchange, actors):
+    acted = []
+    run_ranks(lambda comm: comm.by_leader(lambda: acted.append(comm.rank)), 3, [Kill(0, exchange)])
+    assert acted == actors
+
+
 def test_calls_that_do_not_match_are_a_deadlock_not_a_hang():
     with pytest.raises(Deadlock):
         run_ranks(lambda comm: comm.bcast(1, root=1 - comm.rank), 2)
