@@ -119,7 +119,8 @@ def kill_at_random(folder, ranks, kills, seed):
         for victim in victims:
             time.sleep(chance.uniform(0, 0.03))
             job.rank(victim).kill()
-            if victim == victims[-1] or chance.random() < 0.7:  # else the next joins this one
+            # The first kill stands alone, so that the log must do; others may join the next.
+            if victim in (victims[0], victims[-1]) or chance.random() < 0.7:
                 job.until(lambda victim=victim: victim in recovered())
                 # A kill can wedge Open MPI's shared memory, and only a relaunch mends that.
                 job.under_way(len(job.events("relaunch")) + 1)

@@ -199,7 +199,9 @@ def reduce_to_index(p):
         return Both(dia, [reduce(compose, found.get(i, [(1, 0)])) for i in range(size)])
     folded = columns(a).map_batches(lambda batch: batch.assign(k=batch["k"] % size))
     rows = [(i, sum(map(second, found.get(i, [])))) for i in range(size)]
-    return Both(folded.reduce_to_index("k", {"v": "sum"}, size), rows)
+    dia = folded.reduce_to_index("k", {"v": "sum"}, size)
+    # With no rows to show that they are integers, the sums are floats.
+    return Both(dia if a.rows else dia.map_batches(lambda batch: to_columns(list(batch))), rows)
 
 
 @step

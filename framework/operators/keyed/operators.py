@@ -94,7 +94,8 @@ class KeyedOperators(Primitives):
         [5, -1, -1, 38, -1]
 
         For reductions of columns, ``neutral`` is one value or a dict by column. It defaults to
-        the reduction's identity (NaN for a mean); without one, a missing index is an error.
+        the reduction's identity (NaN for a mean); without one, a missing index is an error. If
+        there is no row at all to take the types from, all columns but counts are floats.
 
         >>> edges = ctx.distribute([{"head": 2}, {"head": 0}, {"head": 2}])
         >>> edges.reduce_to_index("head", "count", 3).all_gather()
