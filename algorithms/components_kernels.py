@@ -6,7 +6,8 @@ from ..framework.jit import inline, kernel
 
 
 @inline
-def _root(parents: np.ndarray, vertex: np.uint32) -> np.uint32:
+def root_of(parents: np.ndarray, vertex: np.uint32) -> np.uint32:
+    """The smallest vertex of a tree. The way there is halved."""
     parent = np.uint32(parents[vertex])
     while np.uint32(parents[parent]) != parent:
         parents[vertex] = parents[parent]
@@ -16,7 +17,8 @@ def _root(parents: np.ndarray, vertex: np.uint32) -> np.uint32:
 
 
 @inline
-def _flatten(parents: np.ndarray) -> None:
+def point_at_roots(parents: np.ndarray) -> None:
+    """One pass suffices, as no parent is above its child."""
     for vertex in range(len(parents)):
         parents[vertex] = parents[np.uint32(parents[vertex])]
 
@@ -65,21 +67,21 @@ def join_rows(
     for slot in range(len(parents)):
         parents[slot] = first if flooded[slot] else slot
     for row in rows:
-        root = _root(parents, np.uint32(own + row))
+        root = root_of(parents, np.uint32(own + row))
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            other = _root(parents, np.uint32(slots[entry]))
+            other = root_of(parents, np.uint32(slots[entry]))
             parents[max(root, other)] = min(root, other)
             root = min(root, other)
-    _flatten(parents)
+    point_at_roots(parents)
 
 
 @kernel
 def join_pairs(tails: np.ndarray, heads: np.ndarray, parents: np.ndarray) -> None:
     """Give every vertex the smallest one that the edges connect it with."""
     for i in range(len(tails)):
-        left, right = _root(parents, np.uint32(tails[i])), _root(parents, np.uint32(heads[i]))
+        left, right = root_of(parents, np.uint32(tails[i])), root_of(parents, np.uint32(heads[i]))
         parents[max(left, right)] = min(left, right)
-    _flatten(parents)
+    point_at_roots(parents)
 
 
 @kernel

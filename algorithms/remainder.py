@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..framework import InputError, Shards, Summary
+from ..framework import InputError, Shards, Summary, offsets_of
 from .graph import Adjacency
 from .graph.relabel import readonly
 
@@ -96,7 +96,7 @@ def _solve(solve: Callable[[Remainder], Any], pieces: list[Piece]) -> Any:
         targets = renumbered[targets]
     return solve(
         Remainder(
-            readonly(np.concatenate([[0], np.cumsum(lengths)])),
+            readonly(offsets_of(lengths)),
             readonly(targets.astype(np.int32, copy=False)),
             extra,
             np.cumsum([0] + [len(piece.numbers) for piece in pieces]),

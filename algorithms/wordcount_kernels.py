@@ -9,6 +9,7 @@ FIRST, SECOND, LENGTH, COUNT = range(4)
 # A word that waits to be counted has the first three fields and these.
 _START, _SLOT, _FETCHED = range(3, 6)
 _WAITING = 256
+_LONE_SPACES = (0x1680, 0x2028, 0x2029, 0x202F, 0x205F, 0x3000)
 
 # Numba turns a mix of signed and unsigned integers into floats, and tests signed indices for
 # wrap-around, so everything here is unsigned.
@@ -62,15 +63,7 @@ def _space_width(data: np.ndarray, at: np.uint64) -> np.uint64:
     if first < 0xE1:
         return _U(0)
     point = (np.int64(first) & 0x0F) << 12 | (second & 0x3F) << 6 | third & 0x3F
-    is_space = 0x2000 <= point <= 0x200A or point in (
-        0x1680,
-        0x2028,
-        0x2029,
-        0x202F,
-        0x205F,
-        0x3000,
-    )
-    return _U(3 if is_space else 0)
+    return _U(3 if 0x2000 <= point <= 0x200A or point in _LONE_SPACES else 0)
 
 
 @inline

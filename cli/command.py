@@ -81,12 +81,13 @@ def output_option(line: str, *, required: bool = False) -> Callable[[Function], 
         "--output",
         metavar="FILE",
         required=required,
-        callback=_check_output,
+        callback=check_writable,
         help=f"Write one line per '{line}' to FILE.",
     )
 
 
-def _check_output(ctx: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+def check_writable(ctx: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+    """The callback of an option that names a file to write."""
     if path is not None and (problem := unwritable(path)):
         raise click.BadParameter(problem)
     return path

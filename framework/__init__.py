@@ -10,6 +10,7 @@ from .engine.shelf import Spool
 from .errors import DiskFull, InputError, PlanariaError, PlanMismatch, Suspended, Unrecoverable
 from .io import TextChunk, TextFile, check_output, file_info
 from .primitives import Summary
+from .ranges import offsets_of, share
 from .shards import Shards
 
 __all__ = [
@@ -38,5 +39,7 @@ __all__ = [
     "file_info",
     "items",
     "nbytes",
+    "offsets_of",
+    "share",
     "take",
 ]

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .ranges import offsets_of
+
 # Lone surrogates, as in file names, must survive a round trip.
 _ERRORS = "surrogatepass"
 _GATHER_ROWS = 1 << 15
@@ -161,13 +163,6 @@ class Text:
     def __repr__(self) -> str:
         shown = [repr(string) for string in self[:6]] + ["..."] * (len(self) > 6)
         return f"Text([{', '.join(shown)}])"
-
-
-def offsets_of(lengths: np.ndarray) -> np.ndarray:
-    """Where each of some consecutive runs starts, and where the last one ends."""
-    offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
-    return offsets
 
 
 def gather_text(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Text:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...framework import DIA, Columns, Context
+from ...framework import share as share
 from ..graph import Graph
 
 BATCH_ROWS = 1 << 18
@@ -34,11 +35,6 @@ class RandomGraph:
     def graph(self) -> Graph:
         """The undirected :class:`Graph` that the algorithms take."""
         return Graph(self._edges, range(self.vertex_count), directed=False)
-
-
-def share(total: int, blocks: int, index: int) -> range:
-    """The part of ``range(total)`` that falls to block ``index``."""
-    return range(total * index // blocks, total * (index + 1) // blocks)
 
 
 def batches_of(numbers: range, rows: int) -> Iterator[range]:

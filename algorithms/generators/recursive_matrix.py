@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from ...framework import Broadcast, Columns, Context, InputError
+from ...framework import Broadcast, Columns, Context, InputError, offsets_of
 from .parameters import Randomness, edge_count, finite_number, vertex_count
 from .random_graph import RandomGraph, batch_rows, batches_of, edge_batch, share
 
@@ -67,7 +67,7 @@ def rmat(
         nodes=nodes,
         roots=roots,
         sizes=sizes,
-        starts=np.concatenate([[0], np.cumsum(counts)]),
+        starts=offsets_of(counts),
         keys=randomness.state.randint(0, 1 << 64, len(sizes), dtype=np.uint64),
         id_key=randomness.key() if shuffle else None,
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import DIA, Columns, InputError, Shards
+from ...framework import DIA, Columns, InputError, Shards, share
 from . import adjacency as rows
 from .adjacency import Adjacency
 from .build import Built, Recipe, build
@@ -51,8 +51,8 @@ class Graph:
         self.ctx = ctx = edges.ctx
         self.directed = directed
         if vertices is None or isinstance(vertices, range):
-            share = partial(_share_of, vertices or range(0), ctx.blocks)
-            vertices = ctx.generate_blocks(share, name="vertices")
+            listed = partial(_share_of, vertices or range(0), ctx.blocks)
+            vertices = ctx.generate_blocks(listed, name="vertices")
         self._recipe: Recipe | None = Recipe(edges, vertices)
         self._vertex_set = object()
         self._built: Built | None = None
@@ -338,9 +338,9 @@ def _graph_of(recipe: Recipe, directed: bool, vertex_set: object) -> Graph:
 
 
 def _share_of(ids: range, blocks: int, index: int) -> Iterator[Iterable[int]]:
-    share = ids[len(ids) * index // blocks : len(ids) * (index + 1) // blocks]
-    for start in range(0, len(share), _RANGE_BATCH):
-        part = share[start : start + _RANGE_BATCH]
+    own = share(len(ids), blocks, index)
+    for start in own[::_RANGE_BATCH]:
+        part = ids[start : min(start + _RANGE_BATCH, own.stop)]
         small = max(abs(part.start), abs(part.stop)) < 1 << 53
         yield np.arange(part.start, part.stop, part.step) if small else list(part)
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...framework import offsets_of as offsets_of
+
 # A table indexed by value beats sorting or hashing while it is not much longer than the data.
 _TABLE_FACTOR = 8
 
@@ -11,13 +13,6 @@ def readonly(array: np.ndarray) -> np.ndarray:
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
-
-
-def offsets_of(lengths: np.ndarray) -> np.ndarray:
-    """Where each of some consecutive rows starts, and where the last one ends."""
-    offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
-    return offsets
 
 
 def run_starts(ascending: np.ndarray) -> np.ndarray:

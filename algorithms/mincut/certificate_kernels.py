@@ -8,31 +8,23 @@ Empty ``weights`` stand for weights of one.
 import numpy as np
 
 from ...framework.jit import inline, kernel
+from ..components_kernels import point_at_roots, root_of
 from ..row_kernels import at_slot, row_entries
 
 UNSEEN = -1
 SCANNED = -2
 
 
-@inline
-def _find(parent: np.ndarray, slot: int) -> int:
-    while parent[slot] != slot:
-        parent[slot] = parent[parent[slot]]
-        slot = parent[slot]
-    return slot
-
-
 @kernel
 def _unite(parent: np.ndarray, a: int, b: int) -> None:
-    a, b = _find(parent, a), _find(parent, b)
-    parent[max(a, b)] = min(a, b)
+    left, right = root_of(parent, np.uint32(a)), root_of(parent, np.uint32(b))
+    parent[max(left, right)] = min(left, right)
 
 
 @kernel
 def flatten(parent: np.ndarray) -> None:
-    """Point every slot at its root. One pass suffices, as no parent is above its child."""
-    for slot in range(len(parent)):
-        parent[slot] = parent[parent[slot]]
+    """Point every slot at its root."""
+    point_at_roots(parent)
 
 
 @inline

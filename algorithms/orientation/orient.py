@@ -11,10 +11,7 @@ from ...framework import DIA, Columns, Text
 from ..graph import Adjacency, Graph, VertexValues
 from ..graph.relabel import readonly
 from ..graph.rounds import Rounds
-from ..remainder import (
-    LOCAL_EDGES,
-    check_local_edges,
-)
+from ..remainder import LOCAL_EDGES, check_local_edges
 from .balancing import balance
 from .density import degree_of_grades, grade
 from .local import orient_subgraph

@@ -8,7 +8,7 @@ import click
 
 from ..command import command, output_option
 from .graph_files import GraphInput, graph_argument
-from .graphs import checkpoint_option
+from .graphs import checkpoint_option, write_values
 
 if TYPE_CHECKING:
     from ...framework import Context
@@ -65,9 +65,7 @@ def cores(ctx: Context, graph: GraphInput, output: str | None, **options: Any) -
     with ctx.phase("compute"):
         numbers = core_numbers(loaded, **options)
         degeneracy = numbers.max() if numbers.bounds[-1] else 0
-    if output is not None:
-        with ctx.phase("write"):
-            numbers.write(output)
+    write_values(ctx, numbers, output)
     return {"degeneracy": degeneracy}
 
 

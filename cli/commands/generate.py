@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..command import Function, command, output_option
-from ..job import unwritable
+from ..command import Function, check_writable, command, output_option
 from .graph_files import FORMATS
 
 if TYPE_CHECKING:
@@ -30,12 +29,6 @@ def _options(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function
         return body
 
     return apply
-
-
-def _check_points(ctx: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
-    if path is not None and (problem := unwritable(path)):
-        raise click.BadParameter(problem)
-    return path
 
 
 def _parse_probabilities(ctx: click.Context, parameter: click.Parameter, text: str) -> list[float]:
@@ -69,7 +62,7 @@ def _geometric(line: str) -> Callable[[Function], Function]:
         click.option(
             "--points",
             metavar="FILE",
-            callback=_check_points,
+            callback=check_writable,
             help=f"Write one line per '{line}' to FILE.",
         ),
     )

@@ -96,7 +96,7 @@ def pagerank(
     with ctx.phase("compute"):
         found = algorithms.pagerank(loaded, weighted=weighted, personalization=jump, **options)
         top = found.scores.top(10)
-    _write(ctx, found.scores, output)
+    write_values(ctx, found.scores, output)
     return {
         "vertices": loaded.vertex_count,
         "edges": loaded.edge_count,
@@ -119,7 +119,7 @@ def components(
     with ctx.phase("compute"):
         found = connected_components(loaded, checkpoint_every=checkpoint_every)
         counts = {"components": found.count, "largest": found.largest}
-    _write(ctx, found.labels, output)
+    write_values(ctx, found.labels, output)
     return {"vertices": loaded.vertex_count, **counts}
 
 
@@ -159,7 +159,7 @@ def clustering(
     with ctx.phase("compute"):
         coefficients = local_clustering(loaded, directed=directed)
         average = coefficients.sum() / max(loaded.vertex_count, 1)
-    _write(ctx, coefficients, output)
+    write_values(ctx, coefficients, output)
     return {"vertices": loaded.vertex_count, "average": average}
 
 
@@ -217,7 +217,7 @@ def communities(
     loaded = _build(graph.read(ctx, weighted=weighted).undirected("sum" if undirected else None))
     with ctx.phase("compute"):
         found = label_propagation(loaded, weighted=weighted, **options)
-    _write(ctx, found.labels, output)
+    write_values(ctx, found.labels, output)
     return {
         "vertices": loaded.vertex_count,
         "communities": found.count,
@@ -243,7 +243,7 @@ def _search(
         reached = distances < unreached
         farthest = distances.where(reached, 0)
         result = {"vertices": len(distances), "reached": reached.sum(), "farthest": farthest.max()}
-    _write(graph.ctx, distances, output)
+    write_values(graph.ctx, distances, output)
     return result
 
 
@@ -252,7 +252,8 @@ def _build(graph: Graph) -> Graph:
         return graph.build()
 
 
-def _write(ctx: Context, values: VertexValues, output: str | None) -> None:
+def write_values(ctx: Context, values: VertexValues, output: str | None) -> None:
+    """Write the values, if ``-o`` was given."""
     if output is not None:
         with ctx.phase("write"):
             values.write(output)

@@ -7,9 +7,9 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-Event = dict[str, Any]
+from ...comm.link import Event as Event
+from ..eventlog import VERSION
 
-VERSION = 1
 _WAY_OUT = "Give the file that `--events FILE` wrote."
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..columns import Batch, Columns, nbytes
 from ..engine.frozen import Frozen, Shared, freeze
+from ..ranges import share
 from ..session import Session
 from .local import BATCH_ITEMS, batched
 
@@ -75,23 +76,19 @@ class Sources(Session):
         step = min(step, BATCH_ITEMS) if isinstance(batch, list) else step
         blocks = []
         for index in range(self.blocks):
-            share = _share(len(batch), self.blocks, index)
+            own = share(len(batch), self.blocks, index)
             # An empty block keeps one empty batch, which still knows its columns.
-            starts = share[::step] or [share.start]
-            parts = (batch[start : min(start + step, share.stop)] for start in starts)
+            starts = own[::step] or [own.start]
+            parts = (batch[start : min(start + step, own.stop)] for start in starts)
             blocks.append(tuple(freeze(part, from_script=True) for part in parts))
         read = partial(_read_snapshot, Shared(blocks))
         return self.generate_blocks(read, name=f"{name}({len(batch)})")
 
 
-def _share(n: int, blocks: int, index: int) -> range:
-    return range(n * index // blocks, n * (index + 1) // blocks)
-
-
 def _generate(
     n: int, blocks: int, fn: Callable[[int], Any] | None, memory: int | None, index: int
 ) -> Iterator[Batch]:
-    numbers = _share(n, blocks, index)
+    numbers = share(n, blocks, index)
     return batched(numbers if fn is None else (fn(number) for number in numbers), memory)
 
 

@@ -5,22 +5,13 @@ import json
 import networkx as nx
 import pytest
 from cuts.oracles import check_orientation, check_side, cut_summary, orientation_summary
+from graphs.cases import PUBLIC_GRAPHS
 
 from planaria.algorithms import core_numbers, minimum_cut, orient_edges, read_graph
 from support import run, shared_file
 
-NAMES = [
-    "PGPgiantcompo.graph",
-    "celegans_metabolic.graph",
-    "chesapeake.mtx",
-    "email-Eu-core.txt",
-    "foodweb-baydry.konect",
-    "lesmis.graph",
-    "wiki-Vote.txt",
-]
 
-
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", PUBLIC_GRAPHS)
 def test_expected_values(name):
     expected = json.loads(shared_file("expected.json").read_text())[name]
     path = shared_file(f"graphs/{name}")

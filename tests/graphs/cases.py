@@ -8,6 +8,15 @@ import networkx as nx
 from planaria.algorithms import Graph
 from support import run
 
+PUBLIC_GRAPHS = [
+    "PGPgiantcompo.graph",
+    "celegans_metabolic.graph",
+    "chesapeake.mtx",
+    "email-Eu-core.txt",
+    "foodweb-baydry.konect",
+    "lesmis.graph",
+    "wiki-Vote.txt",
+]
 ID_KINDS = {
     "small": lambda rng, n: rng.sample(range(2 * n), n),
     "negative": lambda rng, n: rng.sample(range(-3 * n, n), n),

@@ -3,22 +3,13 @@
 import json
 
 import pytest
+from graphs.cases import PUBLIC_GRAPHS
 
 from planaria import algorithms as alg
 from support import run, shared_file
 
-GRAPHS = [
-    "PGPgiantcompo.graph",
-    "celegans_metabolic.graph",
-    "chesapeake.mtx",
-    "email-Eu-core.txt",
-    "foodweb-baydry.konect",
-    "lesmis.graph",
-    "wiki-Vote.txt",
-]
 
-
-@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("name", PUBLIC_GRAPHS)
 def test_expected_values(name):
     expected = json.loads(shared_file("expected.json").read_text())[name]
     path = shared_file(f"graphs/{name}")

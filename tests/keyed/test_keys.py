@@ -230,7 +230,7 @@ class Rounded:
 @pytest.mark.parametrize(
     ("key", "message"),
     [
-        ([1], "A list cannot be a key: it can change"),
+        ([1], "type list cannot be a key: it can change"),
         ((1, Opaque()), "Opaque cannot be a key: it is only equal to itself"),
         (Caseless("a"), "Caseless cannot be a key: its hash is not known"),
         (Rounded(1.2), "Rounded cannot be a key"),

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...columns import Columns, Text, items
-from ...text import offsets_of, windows
+from ...ranges import offsets_of
+from ...text import windows
 from .identity import NAN, NAT, TIME_TAGS, plain_all, split_times
 
 # Temporaries of this many rows stay in the processor's cache.

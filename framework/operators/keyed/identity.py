@@ -156,6 +156,6 @@ def _unusable(key: Any) -> TypeError:
     else:
         cause = "its hash is not known to be the same in every process"
     return TypeError(
-        f"A {kind.__name__} cannot be a key: {cause}. Use numbers, strings, bytes or None, or "
-        "tuples, frozensets or frozen dataclasses of those."
+        f"A value of type {kind.__name__} cannot be a key: {cause}. Use numbers, strings, bytes "
+        "or None, or tuples, frozensets or frozen dataclasses of those."
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Batch, Columns, concat, items, take
-from ...text import offsets_of
+from ...ranges import offsets_of
 from ..ordered.order import column_names
 from .external import Run, parts
 from .grouping import group

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Batch, Columns, items
+from ...ranges import share
 from ..ordered.order import Key, column_names, field, names_of
 from .hashing import hash_keys
 from .identity import plain_all
@@ -98,7 +99,7 @@ class Placement:
     def span(self, block: int) -> range:
         """The indices that a block owns."""
         assert self.size is not None
-        return range(self.size * block // self.blocks, self.size * (block + 1) // self.blocks)
+        return share(self.size, self.blocks, block)
 
 
 def _indices(keys: Any, size: int) -> np.ndarray:

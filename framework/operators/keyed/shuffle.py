@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Batch, concat, nbytes, take
-from ...text import offsets_of
+from ...ranges import offsets_of
 from .keys import Placement
 
 # Without a memory limit, work still goes in chunks of about this weight.
