@@ -8,6 +8,7 @@ import numpy as np
 
 from ..framework import DIA, Columns, Context, Text
 
+_CHUNK_BYTES = 1 << 18  # still in the processor's cache when it is counted
 _SLOTS_PER_WORD = 4
 _LETTERS_PER_WORD = 16
 # A word's slots, entry and letters, and as much again for the batch that it leaves in.
@@ -34,7 +35,7 @@ def word_count(
     most_words = _MOST_WORDS
     if ctx.working_memory is not None:
         most_words = min(max(ctx.working_memory // _BYTES_PER_WORD, 1), most_words)
-    chunks = ctx.read_chunks(paths, encoding=encoding)
+    chunks = ctx.read_chunks(paths, encoding=encoding, chunk_bytes=_CHUNK_BYTES)
     counts = chunks.map_blocks(partial(_count_block, most_words), name="count_words")
     counts = counts.reduce_by_key("word", "sum")
     if not ranked:

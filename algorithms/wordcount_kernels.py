@@ -1,6 +1,7 @@
 """The tokeniser and combiner of the word count, in one pass over UTF-8 bytes."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..framework.jit import inline, kernel
 
@@ -16,6 +17,7 @@ _LONE_SPACES = (0x1680, 0x2028, 0x2029, 0x202F, 0x205F, 0x3000)
 _U = np.uint64
 _EACH_BYTE = _U(0x0101010101010101)
 _HIGH_BITS = _U(0x8080808080808080)
+_GATHER_HIGH_BITS = _U(0x0002040810204081)
 _MULTIPLIER = _U(0x9E3779B97F4A7C15)
 
 
@@ -37,18 +39,17 @@ def _part(data: np.ndarray, start: np.uint64, length: np.uint64, skip: np.uint64
 
 
 @inline
-def _next_suspect(data: np.ndarray, at: np.uint64) -> np.uint64:
-    """The next byte that could start a space: 00-20, C0-C3 or E0-E3."""
-    while True:
-        word = _load(data, at)
+def _suspects(data: np.ndarray, at: np.uint64) -> np.uint64:
+    """A bit for each of the next 64 bytes that could start a space: 00-20, C0-C3 or E0-E3."""
+    bits = _U(0)
+    for skip in range(0, 64, 8):
+        word = _load(data, at + _U(skip))
         leads = (word & _EACH_BYTE * _U(0xDC)) ^ _EACH_BYTE * _U(0xC0)
-        # A borrow can flag further bytes, but only above a byte that is rightly flagged.
+        # A borrow can also flag the byte 21, which the exact test then passes over.
         low = (word - _EACH_BYTE * _U(0x21)) & ~word
         flags = (low | (leads - _EACH_BYTE) & ~leads) & _HIGH_BITS
-        if flags:
-            lowest = (flags & (~flags + _U(1))) >> _U(7)
-            return at + (lowest * _U(0x0001020304050607) >> _U(56))
-        at += _U(8)
+        bits |= (flags * _GATHER_HIGH_BITS >> _U(56)) << _U(skip)
+    return bits
 
 
 @inline
@@ -76,26 +77,28 @@ def _tokenise(
     data: np.ndarray, at: np.uint64, end: np.uint64, mask: np.uint64, waiting: np.ndarray
 ) -> tuple[np.uint64, np.uint64]:
     """Fill ``waiting`` with the next words. Returns their number and the position after them."""
-    count = _U(0)
+    # Finding many spaces at once keeps one word's loads from waiting for the word before.
+    count, start = _U(0), at
     while at < end and count < _U(_WAITING):
-        start = at
-        while True:
-            at = _next_suspect(data, at)
-            width = _space_width(data, at)
-            if width:
-                break
-            at += _U(1)
-        length = at - start
-        at += width
-        first, second = _part(data, start, length, _U(0)), _part(data, start, length, _U(8))
-        state, skip = _stir(first * _MULTIPLIER, second), _U(16)
-        while skip < length:
-            state, skip = _stir(state, _part(data, start, length, skip)), skip + _U(8)
-        waiting[count, FIRST], waiting[count, SECOND] = first, second
-        waiting[count, LENGTH], waiting[count, _START] = length, start
-        waiting[count, _SLOT] = _stir(state, length) >> _U(32) & mask
-        count += _U(length != _U(0))
-    return count, at
+        suspects = _suspects(data, at) & ~_U(0) >> _U(64) - min(end - at, _U(64))
+        while suspects:
+            stop = at + trailing_zeros(suspects)
+            suspects &= suspects - _U(1)
+            width = _space_width(data, stop)
+            if not width:
+                continue
+            length = stop - start
+            first, second = _part(data, start, length, _U(0)), _part(data, start, length, _U(8))
+            state, skip = _stir(first * _MULTIPLIER, second), _U(16)
+            while skip < length:
+                state, skip = _stir(state, _part(data, start, length, skip)), skip + _U(8)
+            waiting[count, FIRST], waiting[count, SECOND] = first, second
+            waiting[count, LENGTH], waiting[count, _START] = length, start
+            waiting[count, _SLOT] = _stir(state, length) >> _U(32) & mask
+            count += _U(length != _U(0))
+            start = stop + width
+        at += _U(64)
+    return count, start
 
 
 @inline
@@ -122,12 +125,12 @@ def count_words(
 ) -> tuple[int, int]:
     """Count the words of ``data[position:end]`` for as long as the table has room.
 
-    The text must end in a newline and be followed by 16 readable bytes. ``slots`` is a hash table,
+    The text must end in a newline and be followed by 64 readable bytes. ``slots`` is a hash table,
     a power of two long, of the numbers 1 to ``used`` of the entries. The word of entry ``e`` is
     ``letters[offsets[e - 1]:offsets[e]]``. Returns the position reached and the new ``used``.
     """
     mask, at = _U(len(slots) - 1), _U(position)
-    waiting = np.empty((_WAITING, 6), np.uint64)
+    waiting = np.empty((_WAITING + 64, 6), np.uint64)
     while at < _U(end):
         count, at = _tokenise(data, at, _U(end), mask, waiting)
         # A large vocabulary misses the cache twice per word. These loads do not depend on each

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import gc
 import io
 import os
 import re
@@ -17,6 +18,7 @@ from .job import BAD_USAGE, Ending
 from .tasks import Briefing
 
 _LINGER_SECONDS = 1.0
+_YOUNG_OBJECTS = 100_000
 _LONGEST_LINE = 1 << 20
 
 
@@ -116,6 +118,9 @@ def main() -> None:
     channel.send({"kind": "hello", "local_size": int(local_size or 0), **hello})
     briefing: Briefing = channel.receive()
     link = establish(channel, rank)
+    if not briefing.task.users_code:
+        # Importing NumPy and Numba makes objects by the hundred thousand, and no garbage.
+        gc.set_threshold(_YOUNG_OBJECTS)
     if briefing.start_warden:
         start_warden(contact)
     if briefing.suspendable:
