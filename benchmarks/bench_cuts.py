@@ -77,7 +77,13 @@ def compare(work: str, task: str, family: str, peer_name: str, peer: Callable[[A
         raise RuntimeError(f"{work} of the {family} graph gave {sorted(answers)}")
     work = f"{work}, {family} graph"
     return Row(
-        "Graph algorithms", work, our_seconds, peer_name, peer_seconds, at_least=1, method=METHOD
+        "Cuts and orientation",
+        work,
+        our_seconds,
+        peer_name,
+        peer_seconds,
+        at_least=1,
+        method=METHOD,
     )
 
 

@@ -2,24 +2,24 @@
 
 import json
 import statistics
+import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import harness
 import numpy as np
 from dataflow_jobs import FATAL_ROUND, KEYS, ROUNDS
+from dataflow_peers import MARK
 from harness import Row, dataset, main, medians, planaria, timed
 
 HERE = Path(__file__).resolve().parent
 SECTION = "Dataflow"
 ROWS = 20_000_000
-TIMING = (
-    "Planaria's time is the whole process on 2 ranks; PySpark runs on 2 threads, and its start-up "
-    "is not counted."
-)
 
 
 def write_text(path: Path, size: int = 210_000_000, vocabulary: int = 200_000) -> None:
@@ -71,11 +71,28 @@ def ours(*args: object, options: str = "-n 2") -> tuple[float, Any, dict[str, An
     return seconds, answer, report
 
 
-def peer(*args: object) -> tuple[float, list[Any]]:
-    """The median time and the answers of one of dataflow_peers.py."""
-    _, output = timed([sys.executable, HERE / "dataflow_peers.py", harness.repeats, *args])
-    result = json.loads(output.splitlines()[-1])
-    return statistics.median(result["seconds"]), result["answers"]
+@contextmanager
+def peer(*args: object) -> Iterator[Callable[[], tuple[float, Any]]]:
+    """Start one of dataflow_peers.py. Each call of the result runs it, for a time and an answer."""
+    command = map(str, [sys.executable, HERE / "dataflow_peers.py", *args])
+    with subprocess.Popen(list(command), stdin=PIPE, stdout=PIPE, text=True) as process:
+
+        def receive() -> Any:
+            for line in process.stdout:
+                if line.startswith(MARK):
+                    return json.loads(line.removeprefix(MARK))
+            raise RuntimeError(f"the peer's job {args[0]} ended with status {process.wait()}")
+
+        def run() -> tuple[float, Any]:
+            print(file=process.stdin, flush=True)
+            return tuple(receive())
+
+        receive()
+        try:
+            yield run
+        finally:
+            process.stdin.close()
+            process.stdout.read()
 
 
 def require_equal(mine: Any, theirs: Any) -> None:
@@ -84,14 +101,16 @@ def require_equal(mine: Any, theirs: Any) -> None:
 
 
 def compare(work: str, api: str, method: str, *args: object, expected: Any = None) -> Row:
-    theirs, answers = peer(*args)
+    answers = [] if expected is None else [expected]
 
-    def measure() -> float:
-        seconds, answer, _ = ours(*args)
-        require_equal(answer, expected or answers[0])
+    def noted(seconds: float, answer: Any, *_: object) -> float:
+        if answer is not None:
+            answers.append(answer)
+            require_equal(answer, answers[0])
         return seconds
 
-    [mine] = medians(measure, warm_up=True)
+    with peer(*args) as spark:
+        mine, theirs = medians(lambda: noted(*ours(*args)), lambda: noted(*spark()), warm_up=True)
     return Row(SECTION, work, mine, f"PySpark {api}", theirs, at_least=2, method=method)
 
 
@@ -99,29 +118,32 @@ def wordcount() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         output, parts = Path(scratch, "ours.tsv"), Path(scratch, "spark")
         command = "wordcount", text(), "-n", 2, "--json", "-o", output
-        [mine] = medians(lambda: planaria(*command)[0], warm_up=True)
-        spark, _ = peer("words", text(), parts)
+        with peer("words", text(), parts) as run:
+            mine, spark = medians(
+                lambda: planaria(*command)[0], lambda: run()[0], warm_up=True, least=7
+            )
         lines = sorted(output.read_text().splitlines())
         theirs = (line for part in parts.glob("*.csv") for line in part.read_text().splitlines())
         require_equal(lines, sorted(theirs))
-    dask, answers = peer("dask_words", text())
+    with peer("dask_words", text()) as run:
+        seconds, answers = zip(*(run() for _ in range(harness.repeats)), strict=True)
     require_equal([sum(int(line.split()[1]) for line in lines), len(lines)], answers[0])
     method = (
         "210 MB of 200,000 Zipf-distributed words, from the file to a file of counts, which only "
-        f"Planaria sorts. {TIMING}"
+        "Planaria sorts. Seven runs. Dask runs `Bag.frequencies` on 2 running processes, and "
+        "writes no file."
     )
     yield Row(SECTION, "Word count", mine, "PySpark DataFrames", spark, at_least=4, method=method)
-    method = "`Bag.frequencies` on the same text, on 2 running processes, with no output file."
-    yield Row(SECTION, "Word count", mine, "Dask", dask, method=method)
+    yield Row(SECTION, "Word count", mine, "Dask", statistics.median(seconds))
 
 
 def lambdas() -> Iterator[Row]:
-    method = f"The same three lambdas in both engines, on 210 MB of text. {TIMING}"
+    method = "The same three lambdas in both engines, on 210 MB of text."
     yield compare("Word count with lambdas", "RDD", method, "lambdas", text())
 
 
 def reduce() -> Iterator[Row]:
-    method = f"20 million rows from Parquet, summed by one million integer keys. {TIMING}"
+    method = "20 million rows from Parquet, summed by one million integer keys."
     yield compare("Reduce on columns", "DataFrames", method, "reduce", facts(), "group")
 
 
@@ -135,25 +157,28 @@ def sort() -> Iterator[Row]:
 
     keys = pq.read_table(facts(), columns=["key"])["key"].to_numpy()
     expected = [True, int(keys.min()), int(keys.max())]
-    method = f"20 million rows of two integers from Parquet; neither engine writes them. {TIMING}"
+    method = "20 million rows of two integers from Parquet; neither engine writes them."
     yield compare("Sort on columns", "DataFrames", method, "sort", facts(), expected=expected)
 
 
 def join() -> Iterator[Row]:
     dimension = dataset("dimension.parquet", write_dimension)
-    method = f"Two Parquet tables of 20 million rows, giving 20 million rows. {TIMING}"
+    method = "Two Parquet tables of 20 million rows, giving 20 million rows."
     yield compare("Join on columns", "DataFrames", method, "join", facts(), dimension)
 
 
 def kill() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        _, theirs = peer("iterate", scratch)
-        mine = []
-        for repeat, other in enumerate(theirs):
-            _, result, report = ours("iterate", Path(scratch, f"killed-{repeat}"), options="-n 3")
-            require_equal([failure["recovered_by"] for failure in report["failures"]], ["log"])
-            require_equal((result["answer"], True), (other["answer"], other["killed"]))
-            mine.append(result)
+        mine, theirs = [], []
+        with peer("iterate", scratch) as spark:
+            for repeat in range(harness.repeats):
+                marker = Path(scratch, f"killed-{repeat}")
+                _, result, report = ours("iterate", marker, options="-n 3")
+                _, other = spark()
+                require_equal([failure["recovered_by"] for failure in report["failures"]], ["log"])
+                require_equal((result["answer"], True), (other["answer"], other["killed"]))
+                mine.append(result)
+                theirs.append(other)
 
     def usual(rounds: list[float]) -> float:
         return statistics.median(rounds[1:FATAL_ROUND] + rounds[FATAL_ROUND + 1 :])
@@ -170,7 +195,7 @@ def kill() -> Iterator[Row]:
         "Time that the kill adds": lambda rounds: rounds[FATAL_ROUND] - usual(rounds),
     }.items():
         a, b = (statistics.median(figure(run["rounds"]) for run in runs) for runs in (mine, theirs))
-        yield Row(SECTION, work, a, "PySpark RDD", b, method=method)
+        yield Row("The cost of a kill", work, a, "PySpark RDD", b, method=method)
         method = ""
 
 
@@ -185,11 +210,10 @@ def memory() -> Iterator[Row]:
         require_equal([failure["recovered_by"] for failure in report["failures"]], ["log"])
         method = (
             f"{rows * blocks:,} rows of {row_bytes} bytes in memory on {ranks} ranks, one of which "
-            "is killed. A tenth of the rows share a key, and the other keys are distinct. The "
-            "figure is the largest peak resident size less that of an idle rank."
+            "is killed. A tenth of the rows share a key, and the other keys are distinct."
         )
         work, above = f"Reduce of 5 times --memory, on {kind}", (result["peak"] - idle) / 2**20
-        yield Row(SECTION, work, above, "the limit", limit / 2**20, "MiB", None, 1.5, method)
+        yield Row("Memory limit", work, above, "the limit", limit / 2**20, "MiB", None, 1.5, method)
 
 
 if __name__ == "__main__":

@@ -9,20 +9,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import harness
 from bench_dataflow import text
 from bench_graphs import edge_list
-from harness import DATA, Row, main, medians, planaria, timed
+from harness import Row, dataset, main, medians, planaria, timed
 
 SECTION = "Fault tolerance"
 RANKS = 8
 ROWS, ROUNDS, HIT = 4_000_000, 7, 3
+TRIVIAL = (
+    "import planaria\nwith planaria.Context() as ctx:\n    assert ctx.generate(9).sum() == 36\n"
+)
 
 
 def start_up() -> Iterator[Row]:
-    script = DATA / "trivial.py"
-    script.write_text(
-        "import planaria\nwith planaria.Context() as ctx:\n    assert ctx.generate(9).sum() == 36\n"
-    )
+    script = dataset("trivial.py", lambda path: path.write_text(TRIVIAL))
     mpirun = [Path(sys.executable).with_name("mpirun"), "--allow-run-as-root", "-n", 2]
     tuning = ["--mca", "pml", "ob1", "--mca", "btl", "sm,self"]
     bare = [sys.executable, "-c", "import numpy; from mpi4py import MPI"]
@@ -32,6 +33,7 @@ def start_up() -> Iterator[Row]:
         lambda: timed([*mpirun, *bare], one_thread)[0],
         lambda: timed([*mpirun, *tuning, *bare], one_thread)[0],
         warm_up=True,
+        least=9,
     )
     method = "One sum on 2 ranks, whole process, against `mpirun` importing mpi4py and NumPy."
     yield Row("Start-up", "A trivial job", ours, "bare mpirun", plain, at_most=3, method=method)
@@ -40,13 +42,15 @@ def start_up() -> Iterator[Row]:
 
 
 def first_run() -> Iterator[Row]:
-    def once(folder: str, *command: object) -> float:
-        return planaria(*command, "-n", 2, "--json", env={"NUMBA_CACHE_DIR": folder})[0]
+    def twice(command: list[object]) -> list[float]:
+        with tempfile.TemporaryDirectory() as folder:
+            cache = {"NUMBA_CACHE_DIR": folder}
+            return [planaria(*command, "-n", 2, "--json", env=cache)[0] for _ in range(2)]
 
     for name, command in jobs().items():
-        with tempfile.TemporaryDirectory() as folder:
-            cold, warm = once(folder, *command), once(folder, *command)
-        method = "With an empty compile cache, once. The compiled loops are then kept on disk."
+        runs = [twice(command) for _ in range(harness.repeats)]
+        cold, warm = map(statistics.median, zip(*runs, strict=True))
+        method = "With an empty compile cache. The difference is the time to compile."
         yield Row("Start-up", f"{name}, first run", cold, "second run", warm, method=method)
 
 
@@ -62,10 +66,10 @@ def logging() -> Iterator[Row]:
     for name, command in jobs().items():
         results: list[Any] = []
         measure = partial(whole_process, command, results)
-        on, off = medians(partial(measure, 1), partial(measure, 0), warm_up=True, least=5)
+        on, off = medians(partial(measure, 1), partial(measure, 0), warm_up=True, least=9)
         if any(result != results[0] for result in results):
             raise RuntimeError(f"{name} gives another answer without logging")
-        method = f"The input of its own benchmark on {RANKS} ranks, whole process."
+        method = f"The inputs above, on {RANKS} ranks; whole process, nine runs."
         work = f"{name}, fault tolerance on"
         yield Row(SECTION, work, on, "--tolerate 0", off, at_most=1.05, method=method)
 
@@ -108,7 +112,7 @@ def recovery() -> Iterator[Row]:
         usual.append(statistics.median(seconds[1:HIT] + seconds[HIT + 1 :]))
         return seconds[HIT] - usual[-1]
 
-    (cost,) = medians(extra, least=5)
+    (cost,) = medians(extra, least=7)
     yield Row(
         SECTION,
         f"Recovering one of {RANKS} ranks",

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import harness
+from bench_graphs import SCALING
 from harness import DATA, Row, main, medians, planaria, timed
 
 SECTION = "Generators"
@@ -55,6 +56,7 @@ def geometric() -> Iterator[Row]:
         partial(seconds, "hrg", as_graph=True),
         partial(seconds, "girg"),
         partial(seconds, "girg", dimension=2, temperature=0.5),
+        least=5,
     )
     yield Row(
         SECTION,
@@ -77,7 +79,7 @@ def geometric() -> Iterator[Row]:
     )
     method = (
         "The C++ girgs is not run here: its time is taken as a multiple of NetworKit's hyperbolic "
-        "generator, measured earlier at 2^20 vertices, and that multiple is the target."
+        "generator, from a separate measurement at 2^20 vertices, and that multiple is the target."
     )
     for work, ours, girgs in [
         ("GIRG, dimension 1, threshold", threshold, 0.3),
@@ -98,9 +100,9 @@ def rmat_overhead() -> Iterator[Row]:
         output.unlink()
         return taken
 
-    on, off = medians(partial(whole_process, 1), partial(whole_process, 0), warm_up=True)
+    on, off = medians(partial(whole_process, 1), partial(whole_process, 0), warm_up=True, least=9)
     yield Row(
-        SECTION,
+        "Fault tolerance",
         "R-MAT, fault tolerance on",
         on,
         "--tolerate 0",
@@ -122,7 +124,7 @@ def scaling() -> Iterator[Row]:
     ]:
         base, ours = (statistics.median(run[k][key] for run in runs) / divisor for k in (0, 1))
         name = f"Generating {large}, {work}"
-        yield Row(SECTION, name, ours, small, base, unit, at_most=limit, method=method)
+        yield Row(SCALING, name, ours, small, base, unit, at_most=limit, method=method)
         method = ""
 
 

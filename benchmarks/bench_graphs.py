@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import harness
 from harness import Row, dataset, main, medians, planaria, timed
 
-SECTION = "Graph algorithms"
+SECTION, SCALING = "Graph algorithms", "Ten times the edges"
 DEGREE = 20
 VERTICES = int(os.environ.get("PLANARIA_BENCH_EDGES", 10 << 20)) * 2 // DEGREE
 ITERATIONS = 20
@@ -72,13 +72,16 @@ def pagerank() -> Iterator[Row]:
         answers.append(answer)
         return seconds
 
-    seconds, peer_seconds = medians(measure_ours, measure_peer, warm_up=True)
+    seconds, peer_seconds = medians(measure_ours, measure_peer, warm_up=True, least=7)
     # NetworKit takes unused ids for isolated vertices, which scales all other scores alike.
     tops = runs[-1].report["result"]["top"], answers[-1]["top"]
     scale = tops[0][0][1] / tops[1][0][1]
     for (vertex, score), (expected, expected_score) in zip(*tops, strict=True):
         assert vertex == expected and abs(score / scale / expected_score - 1) < 1e-4, tops
-    method = f"{described('girg')}, as a directed text edge list. Whole process, reading included."
+    method = (
+        f"{described('girg')}, as a directed text edge list; R-MAT below has the same size. Whole "
+        "process, reading included. Seven runs."
+    )
     work = f"PageRank, {ITERATIONS} iterations"
     yield Row(SECTION, work, seconds, "NetworKit", peer_seconds, at_least=4, method=method)
     peak = max(run.megabytes for run in runs)
@@ -102,7 +105,7 @@ def without_reading(work: str, command: list[str], key: str, peers: str) -> Iter
         seconds, peer_seconds = medians(*measures, warm_up=True)
         assert len(answers) == 1, f"the answers differ: {answers}"
         method = (
-            f"{described(kind)}. Both sides start from their adjacency structure in memory. "
+            "Both sides start from their adjacency structure in memory. "
             f"NetworKit's time is that of the faster of {peers}."
         )
         name = f"{work.capitalize()}, {family}"
@@ -129,7 +132,7 @@ def scaling() -> Iterator[Row]:
         }
 
     harness.DATA.mkdir(parents=True, exist_ok=True)
-    method = f"{described('girg')}, and with ten times the vertices. Whole process on 2 ranks."
+    method = f"{described('girg')}, against ten times the vertices. Whole process."
     with tempfile.TemporaryDirectory(dir=harness.DATA) as folder:
         small, large = (commands(n, Path(folder, "edges")) for n in (VERTICES, 10 * VERTICES))
         for work in small:
@@ -142,8 +145,7 @@ def scaling() -> Iterator[Row]:
                 )
                 name = f"{work}, {'time' if unit == 's' else 'memory per rank'}"
                 peer_name = "a tenth of the edges"
-                section = f"{VERTICES * DEGREE * 5 / 1e6:.0f} million edges"
-                yield Row(section, name, after, peer_name, before, unit, None, limit, method)
+                yield Row(SCALING, name, after, peer_name, before, unit, None, limit, method)
 
 
 if __name__ == "__main__":

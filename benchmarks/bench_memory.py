@@ -65,11 +65,10 @@ def measure(kind: str) -> Row:
         raise RuntimeError(f"expected one recovery by the log, not {ways}")
     method = (
         f"{batches * BATCH_ROWS * BLOCKS:,} rows of {ROW_BYTES[kind]} bytes in memory on {RANKS} "
-        "ranks, one of which is killed after the shuffle. A tenth of the rows share a key. The "
-        "figure is the largest peak resident size less that of a rank that sorts nothing."
+        "ranks, one of which is killed after the shuffle. A tenth of the rows share a key."
     )
     work, above = f"Sort of 5 times --memory, on {kind}", (peak - idle) / 2**20
-    return Row("Dataflow", work, above, "the limit", LIMIT / 2**20, "MiB", None, 1.5, method)
+    return Row("Memory limit", work, above, "the limit", LIMIT / 2**20, "MiB", None, 1.5, method)
 
 
 def sort_columns() -> Iterator[Row]:

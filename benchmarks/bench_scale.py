@@ -124,50 +124,37 @@ def extrapolate(
         if slope < 0:
             slope, base = 0, np.mean(values)
         error = np.sum((base + slope * x - values) ** 2)
-        fits.append(
-            (
-                error,
-                f"a + b · {name}" if slope else "a constant",
-                float(base + slope * law(MODEL_RANKS)),
-            )
-        )
+        fits.append((error, name if slope else "1", float(base + slope * law(MODEL_RANKS))))
     return min(fits, key=lambda fit: fit[0])[1:]
 
 
 def rows(
-    title: str,
-    workload: Workload,
-    blocks_per_rank: int,
-    logarithmic: bool = False,
-    sizes: Sequence[int] = RANKS,
+    title: str, workload: Workload, blocks_per_rank: int, logarithmic: bool = False
 ) -> Iterator[Row]:
     count(workload, 4, blocks_per_rank)  # imports and compilation are not the ranks' memory
-    counts = zip(*(count(workload, ranks, blocks_per_rank) for ranks in sizes), strict=True)
-    listed = ", ".join(map(str, sizes))
-    quantities = [("messages", "messages"), ("bytes sent", "KiB"), ("memory", "KiB")]
-    for (quantity, unit), values in zip(quantities, counts, strict=True):
-        limit = math.log(sizes[-1], sizes[0]) if logarithmic and quantity == "messages" else None
+    counts = zip(*(count(workload, ranks, blocks_per_rank) for ranks in RANKS), strict=True)
+    # How much each may grow from the fewest ranks to the most: as log p, and as p. A table of
+    # blocks by blocks on every rank would make memory grow as p².
+    limits = {
+        "messages": math.log(RANKS[-1], RANKS[0]) if logarithmic else None,
+        "KiB sent": None,
+        "KiB of memory": RANKS[-1] / RANKS[0],
+    }
+    for (unit, limit), values in zip(limits.items(), counts, strict=True):
         # Every rank knows the members and the blocks' owners, so memory is at least linear.
-        laws = [name for name in LAWS if (quantity, name) != ("memory", "log p")]
-        law, predicted = extrapolate(sizes, values, laws)
-        whose = "Peak of all ranks over p" if quantity == "memory" else "The busiest rank"
+        laws = [name for name in LAWS if (unit, name) != ("KiB of memory", "log p")]
+        law, predicted = extrapolate(RANKS, values, laws)
+        series = dict(zip(map(str, RANKS), values, strict=True))
         yield Row(
-            f"Per rank at {sizes[-1]} ranks (counted in process)",
-            f"{title}: {quantity}",
+            "Scale",
+            f"{title} ({blocks_per_rank}p blocks)".replace("(1p", "(p"),
             values[-1],
-            f"at {sizes[0]} ranks" if limit else "",
-            values[0] if limit else None,
+            f"at {RANKS[0]} ranks",
+            values[0],
             unit,
             at_most=limit,
-            method=f"{whose}, with {blocks_per_rank}p blocks, for p = {listed}: "
-            f"{', '.join(f'{value:,.0f}' for value in values)}. MPI's agreements are not counted.",
-        )
-        yield Row(
-            f"Per rank at {MODEL_RANKS:,} ranks (a model, not a measurement)",
-            f"{title}: {quantity}",
-            predicted,
-            unit=unit,
-            method=f"Extrapolated as {law}; blind to costs that are small at {sizes[-1]} ranks.",
+            method=law,
+            series=series | {f"{MODEL_RANKS:,} (model)": predicted},
         )
 
 
@@ -182,18 +169,17 @@ def store() -> Iterator[Row]:
     yield from rows("Store: submit 16 ranges of 1 KiB, load another rank's", _store, 1)
 
 
-# These have a segment for each pair of blocks, all in one process. So they get one block per
-# rank, and the last two stop at 128 ranks, where they already take a minute.
+# These have a segment for each pair of blocks, all in one process. So they get one block per rank.
 def shuffle() -> Iterator[Row]:
     yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce, 1)
 
 
 def sort() -> Iterator[Row]:
-    yield from rows(f"Sort {ITEMS:,} rows per block", _sort, 1, sizes=RANKS[:-1])
+    yield from rows(f"Sort {ITEMS:,} rows per block", _sort, 1)
 
 
 def graph() -> Iterator[Row]:
-    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, 1, sizes=RANKS[:-1])
+    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, 1)
 
 
 if __name__ == "__main__":

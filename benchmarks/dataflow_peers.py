@@ -1,7 +1,7 @@
-"""The peers' side of bench_dataflow.py: ``python dataflow_peers.py REPEATS JOB ARG...``.
+"""The peers' side of bench_dataflow.py: ``python dataflow_peers.py JOB ARG...``.
 
-Prints the answer and the time of each repeat as one line of JSON. Starting the engine and its
-workers is not timed, and later repeats profit from a warm JVM.
+Runs the job once for each line of input, and prints its time and answer. Starting the engine and
+its workers is not timed, and later runs profit from a warm JVM.
 """
 
 import json
@@ -14,6 +14,8 @@ from operator import add
 from typing import Any
 
 from dataflow_jobs import KEYS, ROUNDS, spreader
+
+MARK = "result: "  # the JVM shares standard output
 
 
 def start_spark(scratch: str) -> Any:
@@ -85,7 +87,7 @@ def iterate(spark: Any, scratch: str) -> Any:
     return {"answer": total, "rounds": seconds, "killed": os.path.exists(marker)}
 
 
-def dask_words(repeats: int, text: str) -> None:
+def dask_words(text: str) -> None:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
@@ -104,24 +106,23 @@ def dask_words(repeats: int, text: str) -> None:
         dask.config.set(scheduler="processes", pool=pool, **{"multiprocessing.chunksize": 1}),
     ):
         dask.bag.range(100, npartitions=16).sum().compute()
-        report(repeats, count)
+        serve(count)
 
 
-def report(repeats: int, job: Callable[[], Any]) -> None:
-    seconds, answers = [], []
-    for _ in range(repeats):
+def serve(job: Callable[[], Any]) -> None:
+    print(f"{MARK}null", flush=True)
+    for _ in sys.stdin:
         start = time.perf_counter()
-        answers.append(job())
-        seconds.append(time.perf_counter() - start)
-    print(json.dumps({"seconds": seconds, "answers": answers}))
+        answer = job()
+        print(MARK + json.dumps([time.perf_counter() - start, answer]), flush=True)
 
 
-def main(repeats: str, job: str, *args: str) -> None:
+def main(job: str, *args: str) -> None:
     if job == "dask_words":
-        dask_words(int(repeats), *args)
+        dask_words(*args)
         return
     with tempfile.TemporaryDirectory() as scratch, start_spark(scratch) as spark:
-        report(int(repeats), lambda: globals()[job](spark, *args))
+        serve(lambda: globals()[job](spark, *args))
 
 
 if __name__ == "__main__":

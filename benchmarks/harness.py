@@ -13,7 +13,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +40,14 @@ class Row:
     at_most: float | None = None
     method: str = ""
     """A sentence or two on the input and on what is timed, for the page."""
+    series: dict[str, float] = field(default_factory=dict)
+    """For a count, its values by the title of their column."""
 
     @property
     def ratio(self) -> float | None:
-        if self.peer is None:
+        if not self.peer:
             return None
-        return self.peer / self.ours if self.at_most is None else self.ours / self.peer
+        return self.ours / self.peer if self.at_least is None else self.peer / self.ours
 
     @property
     def met(self) -> bool | None:
@@ -111,14 +113,14 @@ def main(*cases: Callable[[], Iterable[Row]]) -> None:
         parser.error(f"there is no case {min(unknown)}; choose from {', '.join(names)}")
     repeats = options.repeats
     RESULTS.mkdir(parents=True, exist_ok=True)
-    for case in cases:
+    for place, case in enumerate(cases):
         if case.__name__ in (options.cases or names):
             rows = []
             for row in case():
                 print(describe(row), flush=True)
                 rows.append(asdict(row))
             record = RESULTS / f"{Path(sys.argv[0]).stem}.{case.__name__}.json"
-            record.write_text(json.dumps({"repeats": repeats, "rows": rows}, indent=1))
+            record.write_text(json.dumps({"place": place, "repeats": repeats, "rows": rows}))
 
 
 def describe(row: Row) -> str:
