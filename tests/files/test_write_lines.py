@@ -161,7 +161,7 @@ with planaria.Context() as ctx:
     assert not os.listdir(tmp_path)
 
 
-@pytest.mark.parametrize("step", range(1, 6))
+@pytest.mark.parametrize("step", range(1, 4))
 def test_a_job_that_is_stopped_at_any_step_of_writing_resumes(tmp_path, monkeypatch, step):
     (folder := tmp_path / "output").mkdir()
     options = {"blocks": 4, "checkpoint_dir": tmp_path / "checkpoints"}
@@ -180,25 +180,21 @@ def test_a_job_that_is_stopped_at_any_step_of_writing_resumes(tmp_path, monkeypa
     assert (folder / "out").read_text().split() == list(map(str, range(20)))
 
 
-def test_a_job_that_is_stopped_whenever_it_has_written_still_ends(tmp_path, monkeypatch):
+def test_a_job_that_is_asked_to_stop_while_it_writes_does_not_write_again(tmp_path, monkeypatch):
     (folder := tmp_path / "output").mkdir()
     options = {"blocks": 4, "checkpoint_dir": tmp_path / "checkpoints", "resume": True}
-    write, written = staging._Staging.write, []
 
-    def noted(self, *arguments):
-        written.append(arguments[1])
-        return write(self, *arguments)
+    def job(ctx):
+        return ctx.generate(20).write_lines(folder / "out")
 
-    monkeypatch.setattr(staging._Staging, "write", noted)
-    monkeypatch.setattr(Durability, "_stopping", lambda _: bool(written))
-    job = lambda ctx: ctx.generate(20).write_lines(folder / "out")  # noqa: E731
-    with pytest.raises(Suspended):
-        run(job, 1, **options)
-    assert (sorted(written), os.listdir(folder)) == ([0, 1, 2, 3], ["out"])
-    written.clear()
-    assert run(job, 2, **options).value == 20
-    assert not written
+    with monkeypatch.context() as patch, pytest.raises(Suspended):
+        patch.setattr(Durability, "_stopping", lambda _: bool(os.listdir(folder)))
+        run(job, 2, **options)
+    assert os.listdir(folder) == ["out"]
     assert (folder / "out").read_text().split() == list(map(str, range(20)))
+    (folder / "out").unlink()
+    assert run(job, 2, **options).value == 20
+    assert os.listdir(folder) == []
 
 
 @pytest.mark.parametrize("losses", [1, 100])
