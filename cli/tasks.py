@@ -4,7 +4,6 @@ import builtins
 import hashlib
 import os
 import sys
-import traceback
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -12,9 +11,6 @@ from typing import Any
 
 from ..comm import CommunicationError, Kill, RankFailure
 from .job import BAD_USAGE, BEYOND_RECOVERY, JOB_ERROR, Ending
-
-_HEADER = "Traceback (most recent call last):\n"
-_ENGINE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "framework", "")
 
 
 class Task:
@@ -59,24 +55,10 @@ class Task:
 
 
 def format_error(error: BaseException) -> str:
-    """The traceback as the user thinks of it: from the script's action straight to the bad line.
+    """The traceback of a task, without the launcher's and the engine's frames."""
+    from ..framework.engine.faults import joined_traceback
 
-    An error in a block function has two halves, on the rank that ran the block and on the rank
-    that waited for the action. They are joined, without the engine's frames in between.
-    """
-    from ..framework import RemoteTraceback
-
-    described = traceback.TracebackException.from_exception(error)
-    stack = described.stack
-    while stack and os.path.dirname(stack[0].filename) == os.path.dirname(__file__):
-        del stack[0]
-    if isinstance(error.__cause__, RemoteTraceback):
-        place, _, remote = str(error.__cause__).partition("\n")
-        if remote.startswith(_HEADER) and remote.count(_HEADER) == 1:
-            while stack and stack[-1].filename.startswith(_ENGINE):
-                del stack[-1]
-            return "".join([_HEADER, *stack.format(), f"  [{place}]\n", remote[len(_HEADER) :]])
-    return "".join(described.format()).rstrip("\n")
+    return joined_traceback(error, caller=os.path.dirname(__file__))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from ..comm import CommunicationError, Communicator, launched, link, world
-from .engine.faults import RemoteTraceback
+from .engine.faults import RemoteTraceback, joined_traceback
 from .engine.scheduler import Engine
 from .errors import InputError, PlanMismatch
 from .io import FileSources
@@ -135,13 +135,20 @@ class Context(FileSources, Sources):
                 self._engine.roll_call(f"an unhandled {type(error).__name__}")
             except PlanMismatch:
                 return
-        on_all_ranks = isinstance(error.__cause__, RemoteTraceback)
-        if on_all_ranks and launched() and self.rank != self._comm.leader:
-            _leave_traceback_to_leader(error)
+        if isinstance(error.__cause__, RemoteTraceback):
+            _show_briefly(error, speaks=not launched() or self.rank == self._comm.leader)
 
 
-def _leave_traceback_to_leader(error: Exception) -> None:
+def _show_briefly(error: Exception, speaks: bool) -> None:
+    """If this error of all ranks ends the script, one rank shows it, less the engine's frames."""
     show = sys.excepthook
-    sys.excepthook = lambda kind, raised, frames: (
-        None if raised is error else show(kind, raised, frames)
-    )
+
+    def hook(
+        kind: type[BaseException], raised: BaseException, frames: TracebackType | None
+    ) -> None:
+        if raised is not error or (speaks and show is not sys.__excepthook__):
+            show(kind, raised, frames)
+        elif speaks:
+            print(joined_traceback(error), file=sys.stderr)
+
+    sys.excepthook = hook

@@ -22,7 +22,7 @@ class _Doctor(JobCommand):
 @click.command(cls=_Doctor)
 @click.option("-n", "--ranks", metavar="RANKS", type=int, help="Default: one per host, at least 3.")
 def doctor(ranks: int | None, **shared: Any) -> None:
-    """Show which MPI is in use, and try whether a job survives a kill.
+    """Show the MPI in use, and try to survive a kill.
 
     Give it the hosts and MPI options that your jobs get; on a cluster, run it inside an
     allocation. The status is 0 if the kill was survived, in place or by a relaunch, and 1 if not.

@@ -127,7 +127,10 @@ def components(
 @click.argument("kind", type=click.Choice(["triangles", "4-cycles", "5-cycles"]))
 @graph_argument
 def count(ctx: Context, kind: str, graph: GraphInput) -> dict[str, Any]:
-    """Count triangles, 4-cycles or 5-cycles in the simple undirected graph."""
+    """Count triangles, 4-cycles or 5-cycles.
+
+    Directions, weights, loops and repeated edges are ignored.
+    """
     from ...algorithms import count_five_cycles, count_four_cycles, count_triangles
 
     counters: dict[str, Callable[[Graph], int]] = {
@@ -170,7 +173,10 @@ def clustering(
 @checkpoint_option
 @output_option("id depth")
 def bfs(ctx: Context, graph: GraphInput, **options: Any) -> dict[str, Any]:
-    """Count the edges from a source to each vertex; 9223372036854775807 if there is no path."""
+    """Count the edges from a source to each vertex.
+
+    The depth is 9223372036854775807 if there is no path.
+    """
     from ... import algorithms
 
     loaded = graph.read(ctx, weighted=False)
@@ -184,7 +190,10 @@ def bfs(ctx: Context, graph: GraphInput, **options: Any) -> dict[str, Any]:
 @checkpoint_option
 @output_option("id distance")
 def shortest_paths(ctx: Context, graph: GraphInput, **options: Any) -> dict[str, Any]:
-    """Find the least total weight from a source to each vertex; inf if there is no path."""
+    """Find the least total weight from a source to each vertex.
+
+    The distance is inf if there is no path.
+    """
     from ... import algorithms
 
     return _search(algorithms.shortest_paths, math.inf, graph.read(ctx), **options)

@@ -10,7 +10,8 @@ from .frozen import Frozen, freeze
 # sys.exit in a block function must not look like a dead rank, or its heirs would exit too.
 CAUGHT = (Exception, SystemExit)
 
-_FRAMEWORK = os.path.dirname(os.path.dirname(__file__))
+_FRAMEWORK = os.path.join(os.path.dirname(os.path.dirname(__file__)), "")
+_HEADER = "Traceback (most recent call last):\n"
 
 
 class RemoteTraceback(Exception):
@@ -46,3 +47,23 @@ class Fault:
 def first_fault(left: Fault | None, right: Fault | None) -> Fault | None:
     """That of the lower block, so that the error does not depend on the number of ranks."""
     return right if left is None or (right is not None and right.block < left.block) else left
+
+
+def joined_traceback(error: BaseException, caller: str | None = None) -> str:
+    """The traceback as the user thinks of it: from the script's action straight to the bad line.
+
+    An error in a block function has two halves, on the rank that ran the block and on the rank
+    that waited for the action. They are joined, without the engine's frames in between, and
+    without the first frames that lie in the folder ``caller``.
+    """
+    described = traceback.TracebackException.from_exception(error)
+    stack = described.stack
+    while stack and os.path.dirname(stack[0].filename) == caller:
+        del stack[0]
+    if isinstance(error.__cause__, RemoteTraceback):
+        place, _, remote = str(error.__cause__).partition("\n")
+        if remote.startswith(_HEADER) and remote.count(_HEADER) == 1:
+            while stack and stack[-1].filename.startswith(_FRAMEWORK):
+                del stack[-1]
+            return "".join([_HEADER, *stack.format(), f"  [{place}]\n", remote[len(_HEADER) :]])
+    return "".join(described.format()).rstrip("\n")

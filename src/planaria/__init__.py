@@ -30,13 +30,18 @@ __all__ = [
     "Unrecoverable",
     "run",
 ]
+_PACKAGES = ("algorithms", "checkpoint", "comm", "framework")
 
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that the launcher starts without NumPy or MPI.
-    if name in ("algorithms", "checkpoint", "comm", "framework"):
+    if name in _PACKAGES:
         return import_module(f".{name}", __name__)
     if name in __all__:
         home = ".cli.ship" if name == "run" else ".framework"
         return getattr(import_module(home, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_PACKAGES})

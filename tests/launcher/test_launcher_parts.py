@@ -108,6 +108,11 @@ def test_commands_for_several_hosts():
     assert hydra.command(3, placed, environment, ["job"]) == expected.split()
 
 
+def test_the_help_cuts_no_command_short():
+    listing = CliRunner().invoke(app, ["--help"], terminal_width=78).output.split("Commands:")[1]
+    assert "..." not in listing
+
+
 def test_noise_is_told_from_output():
     frame = b"-" * 74 + b"\n"
     noise = [frame, b"prterun noticed\n", frame, b"[vm:08584] Signal: Segmentation fault (11)\n"]
