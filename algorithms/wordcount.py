@@ -37,7 +37,7 @@ def word_count(
         most_words = min(max(ctx.working_memory // _BYTES_PER_WORD, 1), most_words)
     chunks = ctx.read_chunks(paths, encoding=encoding, chunk_bytes=_CHUNK_BYTES)
     counts = chunks.map_blocks(partial(_count_block, most_words), name="count_words")
-    counts = counts.reduce_by_key("word", "sum")
+    counts = counts.reduce_by_key("word", "sum", locally=False)
     if not ranked:
         return counts
     # Negated counts let one ascending sort do for both columns.
@@ -59,9 +59,11 @@ class _Table:
 
     def add(self, padded: np.ndarray, position: int, end: int) -> int:
         """Count words from ``position`` on, and return where the first uncounted one starts."""
-        from .wordcount_kernels import count_words
+        from .wordcount_kernels import WAITING_SHAPE, count_words
 
-        arrays = self.slots, self.entries, self.letters, self.offsets
+        # A kernel that allocates takes longer to load.
+        waiting = np.empty(WAITING_SHAPE, np.uint64)
+        arrays = self.slots, self.entries, self.letters, self.offsets, waiting
         position, self.used = count_words(padded, position, end, *arrays, self.used)
         return position
 

@@ -10,6 +10,7 @@ FIRST, SECOND, LENGTH, COUNT = range(4)
 # A word that waits to be counted has the first three fields and these.
 _START, _SLOT, _FETCHED = range(3, 6)
 _WAITING = 256
+WAITING_SHAPE = (_WAITING + 64, 6)  # the last 64 bytes may add words
 _LONE_SPACES = (0x1680, 0x2028, 0x2029, 0x202F, 0x205F, 0x3000)
 
 # Numba turns a mix of signed and unsigned integers into floats, and tests signed indices for
@@ -121,6 +122,7 @@ def count_words(
     entries: np.ndarray,
     letters: np.ndarray,
     offsets: np.ndarray,
+    waiting: np.ndarray,
     used: int,
 ) -> tuple[int, int]:
     """Count the words of ``data[position:end]`` for as long as the table has room.
@@ -130,7 +132,6 @@ def count_words(
     ``letters[offsets[e - 1]:offsets[e]]``. Returns the position reached and the new ``used``.
     """
     mask, at = _U(len(slots) - 1), _U(position)
-    waiting = np.empty((_WAITING + 64, 6), np.uint64)
     while at < _U(end):
         count, at = _tokenise(data, at, _U(end), mask, waiting)
         # A large vocabulary misses the cache twice per word. These loads do not depend on each

@@ -125,6 +125,26 @@ def test_column_reductions_equal_pandas(frame, key, memory):
 
 
 @pytest.mark.parametrize("memory", [None, 400_000])
+def test_without_the_local_reduction_all_rows_travel_and_give_the_same(memory):
+    rows = {"key": np.arange(9000) % 7, "value": np.arange(9000, dtype=np.int32)}
+    asked = {"value": "sum", "n": "count", "mean": ("value", "mean"), "last": ("value", "last")}
+
+    def reduced(**options):
+        def job(ctx):
+            return sorted(ctx.from_numpy(rows).reduce_by_key("key", asked, **options).all_gather())
+
+        return run(job, ranks=2, blocks=3, memory=memory)
+
+    usual, direct = reduced(), reduced(locally=False)
+    groups = [range(key, 9000, 7) for key in range(7)]
+    expected = [(g[0], sum(g), len(g), sum(g) / len(g), g[-1]) for g in groups]
+    assert direct.value == usual.value == expected
+    assert direct.report["bytes"]["shuffled"] > 9000 * 12 > usual.report["bytes"]["shuffled"]
+    with pytest.raises(TypeError, match="locally=False needs"):
+        run(lambda ctx: ctx.generate(3).reduce_by_key(abs, add, locally=False))
+
+
+@pytest.mark.parametrize("memory", [None, 400_000])
 @pytest.mark.parametrize("key", ["wide", ["text", "real", "day"]])
 def test_column_join_equals_pandas(frame, key, memory):
     left, right = frame[:2000], frame[1500:]

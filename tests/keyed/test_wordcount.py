@@ -30,6 +30,14 @@ def book(tmp_path):
     return tmp_path / "book.txt", ranking(text)
 
 
+@pytest.mark.parametrize("space", [" ", "\u00a0", "\u2003", " !\t"])
+def test_spaces_at_every_place_in_the_64_bytes_that_are_scanned_at_once(tmp_path, space):
+    text = "".join("x" * (n % 131) + space for n in range(3000)) + " a" * 700
+    (tmp_path / "text").write_text(text, "utf-8")
+    counted = run(lambda ctx: dict(word_count(ctx, tmp_path / "text").all_gather()), 1).value
+    assert counted == Counter(text.split())
+
+
 def test_every_character_splits_as_it_does_in_python(tmp_path):
     points = [*range(1, 0x4100), *range(0xE000, 0x10100), 0x12000, 0x13000, 0x10FFFF]
     text = "".join(f"a{chr(point)}b\n" for point in points)

@@ -1,6 +1,7 @@
 """The methods of a DIA that work by key."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, TypeAlias
 
@@ -58,7 +59,7 @@ class KeyedOperators(Primitives):
         work = ObjectReduce(None, fn, self._placement("key"), self._budget, pairs=True)  # type: ignore[arg-type]
         return self._shuffle(work, "reduce_pair")
 
-    def reduce_by_key(self, key: Key, fn: Reducer) -> Self:
+    def reduce_by_key(self, key: Key, fn: Reducer, *, locally: bool = True) -> Self:
         """Reduce the items of each key to one.
 
         A function ``fn`` combines two items into one. It must be associative and need not
@@ -81,8 +82,16 @@ class KeyedOperators(Primitives):
         >>> asked = {"sold": "count", "average": ("price", "mean")}
         >>> sorted(sales.reduce_by_key("shop", asked).all_gather())
         [('north', 2, 3.5), ('south', 1, 5.0)]
+
+        Each block reduces its own rows before it sends them. Where their keys hardly repeat,
+        ``locally=False`` saves that work; it is for reductions of columns only.
         """
-        return self._shuffle(self._reduce("reduce_by_key", key, fn), "reduce_by_key")
+        work = self._reduce("reduce_by_key", key, fn)
+        if not locally:
+            if not isinstance(work, ColumnReduce):
+                raise TypeError("locally=False needs a key that names columns, and a reduction.")
+            work = replace(work, locally=False)
+        return self._shuffle(work, "reduce_by_key")
 
     def reduce_to_index(self, key: Key, fn: Reducer, size: int, neutral: Any = None) -> Self:
         """Reduce as `reduce_by_key` does, into a DIA whose item ``i`` is the result for key ``i``.

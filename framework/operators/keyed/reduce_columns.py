@@ -15,7 +15,7 @@ from .indexed import filler_row, spread_columns
 from .keys import Placement, as_columns
 from .reduce_objects import require_pairs
 from .reductions import Reduction, reductions_for
-from .shuffle import chunk_for, condense, loaded, route
+from .shuffle import chunk_for, condense, loaded, route, scatter
 
 # A batch of states has the key columns and then the columns of state, all named by position, so
 # that inputs whose columns are named differently can meet. Its `Schema` travels beside it.
@@ -61,6 +61,7 @@ class ColumnReduce:
     blocks: int
     budget: int | None
     size: int | None = None
+    locally: bool = True
 
     def send(self, index: int, batches: Iterable[Batch]) -> Iterator[tuple[int, Any]]:
         """Reduce locally as far as memory allows, and send each key to its block."""
@@ -71,8 +72,12 @@ class ColumnReduce:
         schema = self._schema_of(first)
         states = self._states(schema, [first], inputs)
         del first
-        condensed = condense(states, schema.merge, chunk_for(self.budget), fully=False)
-        for block, batch in route(condensed, self._placement):
+        if self.locally:
+            condensed = condense(states, schema.merge, chunk_for(self.budget), fully=False)
+            messages = route(condensed, self._placement)
+        else:
+            messages = scatter(states, self._placement, self.budget)
+        for block, batch in messages:
             yield block, (schema, batch)
 
     def receive(self, index: int, pieces: Sequence[Any]) -> Iterator[Batch]:
