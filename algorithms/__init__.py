@@ -1,32 +1,39 @@
 """Graphs, graph files, generators and algorithms. None of them handles a failure itself."""
 
-from .communities import Communities, label_propagation
-from .components import Components, connected_components, largest_component
-from .cores import core_numbers, k_core
-from .counting import (
-    count_five_cycles,
-    count_four_cycles,
-    count_triangles,
-    local_clustering,
-    vertex_triangles,
-)
-from .files import (
-    EdgeList,
-    from_networkx,
-    from_scipy,
-    read_edges,
-    read_graph,
-    to_networkx,
-    to_scipy,
-    write_graph,
-)
-from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+# Loaded later, the module `pagerank` would take the place of the function.
 from .graph import Adjacency, Graph, Rounds, VertexValues
-from .mincut import MinimumCut, minimum_cut
-from .orientation import Orientation, orient_edges
 from .pagerank import NotConverged, PageRank, pagerank
-from .paths import UNREACHED, bfs, shortest_paths
-from .wordcount import word_count
+
+if TYPE_CHECKING:
+    from .communities import Communities, label_propagation
+    from .components import Components, connected_components, largest_component
+    from .cores import core_numbers, k_core
+    from .counting import (
+        count_five_cycles,
+        count_four_cycles,
+        count_triangles,
+        local_clustering,
+        vertex_triangles,
+    )
+    from .files import (
+        EdgeList,
+        from_networkx,
+        from_scipy,
+        read_edges,
+        read_graph,
+        to_networkx,
+        to_scipy,
+        write_graph,
+    )
+    from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
+    from .mincut import MinimumCut, minimum_cut
+    from .orientation import Orientation, orient_edges
+    from .paths import UNREACHED, bfs, shortest_paths
+    from .wordcount import word_count
 
 __all__ = [
     "UNREACHED",
@@ -71,3 +78,19 @@ __all__ = [
     "word_count",
     "write_graph",
 ]
+
+# Where the other names are looked for. They load on first use, since every rank pays for imports.
+_HOMES = "wordcount components paths communities counting cores files generators orientation mincut"
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES.split() if name in __all__ else ():
+        if name in vars(module := import_module(f".{home}", __name__)):
+            return globals().setdefault(name, getattr(module, name))
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,5 +1,6 @@
 """What was written against, or stored by, a released version still works."""
 
+import sys
 import tarfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from released.checkpoints import IDENTITY, JOBS, STOPS
 
 from planaria.algorithms import components
 from planaria.framework.engine.summary import Summarize
-from support import bits, run
+from support import bits, execute, run
 
 
 def split(words):
@@ -51,6 +52,16 @@ def test_released_names_parameters_and_flags_remain():
         if name not in present or not still_fits(words, present[name])
     ]
     assert not broken
+
+
+def test_every_algorithm_and_its_module_can_be_reached_in_a_fresh_process():
+    code = (
+        "import planaria.algorithms.pagerank, planaria.algorithms as a;"
+        "assert a.generators.girg is a.girg and a.mincut.minimum_cut and callable(a.pagerank);"
+        "assert not hasattr(a, 'nothing'); from planaria.algorithms import *"
+    )
+    done = execute([sys.executable, "-c", code])
+    assert done.status == 0, done.stderr
 
 
 @pytest.fixture(scope="module")
