@@ -15,7 +15,7 @@ def row_entries(offsets: np.ndarray, row: int) -> range:
 
 
 @inline
-def at_slot(values: np.ndarray, slots: np.ndarray, entry: int) -> int:
+def at_slot(values: np.ndarray, slots: np.ndarray, entry: int | np.uint64) -> int:
     """The value of the slot that an entry names."""
     return values[np.uint32(slots[entry])]
 

@@ -11,11 +11,11 @@ from ..row_kernels import at_slot, row_entries
 
 
 @inline
-def _entry_of(offsets: np.ndarray, slots: np.ndarray, row: int, slot: int) -> int:
-    low, length = offsets[row], offsets[row + 1] - offsets[row]
-    while length > 1:
-        half = length >> 1
-        low += half * (slots[low + half] <= slot)
+def _entry_of(offsets: np.ndarray, slots: np.ndarray, row: int, slot: int) -> np.uint64:
+    low, length = np.uint64(offsets[row]), np.uint64(offsets[row + 1] - offsets[row])
+    while length > np.uint64(1):
+        half = length >> np.uint64(1)
+        low += half * np.uint64(slots[low + half] <= slot)
         length -= half
     return low
 
@@ -43,6 +43,14 @@ def spread(
         if tag == 0:
             continue
         degree, halves, before = degree_of[tag >> 8], 0, 0
+        start, stop = offsets[vertex], offsets[vertex + 1]
+        if start == stop or (slots[start] >= own and slots[stop - 1] < own + size):
+            # No coins are needed, which is the rule where ids follow the graph's structure.
+            for entry in row_entries(offsets, vertex):
+                halves += at_slot(tags, slots, entry) != 0
+                outward[entry] = False
+            expected[vertex], next_inner[vertex] = halves, start
+            continue
         for entry in row_entries(offsets, vertex):
             other_tag, below = at_slot(tags, slots, entry), slots[entry] < own
             inner = (not below) & (slots[entry] < own + size)
@@ -131,37 +139,36 @@ def push_overload(
         vertex = ring[front]
         front = front + 1 if front + 1 < size else 0
         waiting -= 1
-        start, stop = offsets[vertex], offsets[vertex + 1]
-        entry, height = start + resume[vertex], heights[own + vertex]
-        if height == 0:
-            entry = stop
-        while loads[vertex] > limit and height < ceiling:
+        start, stop = np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])
+        height, excess = heights[own + vertex], loads[vertex] - limit
+        entry = start + np.uint64(resume[vertex]) if height else stop
+        while excess > 0 and height < ceiling:
+            while entry < stop and not outward[entry] & (at_slot(heights, slots, entry) < height):
+                entry += np.uint64(1)
             if entry == stop:
                 lowest = ceiling
-                for candidate in row_entries(offsets, vertex):
+                for candidate in range(start, stop):
                     reach = at_slot(heights, slots, candidate) + ceiling * (not outward[candidate])
                     lowest = min(lowest, reach)
                 entry, height = start, min(max(height, lowest + 1), ceiling)
-                budget -= 2 * (stop - start)
+                budget -= 2 * int(np.int64(stop - start))
                 continue
-            slot = np.uint32(slots[entry])
-            if outward[entry] & (heights[slot] < height):
-                outward[entry] = False
-                loads[vertex] -= 1
-                budget -= 8
-                other = slot - own
-                if 0 <= other < size:
-                    outward[_entry_of(offsets, slots, int(other), own + vertex)] = True
-                    loads[other] += 1
-                    if loads[other] == limit + 1:
-                        back = front + waiting
-                        ring[back if back < size else back - size] = other
-                        waiting += 1
-                else:
-                    handed[handed_count, 0], handed[handed_count, 1] = vertex, slot
-                    handed_count += 1
-            entry += 1
+            outward[entry] = False
+            excess -= 1
+            budget -= 8
+            other = np.uint32(slots[entry] - own)
+            if other < size:
+                outward[_entry_of(offsets, slots, int(other), own + vertex)] = True
+                loads[other] += 1
+                back = front + waiting
+                ring[np.uint64(back if back < size else back - size)] = other
+                waiting += loads[other] == limit + 1
+            else:
+                handed[handed_count, 0], handed[handed_count, 1] = vertex, slots[entry]
+                handed_count += 1
+            entry += np.uint64(1)
         resume[vertex], heights[own + vertex] = entry - start, height
+        loads[vertex] = limit + excess
     return handed_count
 
 
