@@ -23,7 +23,8 @@ METHOD = (
     f"Each graph has about 10 million edges: the {CORE}-cores of two random graphs, joined by "
     f"{LINKS} edges, so that the minimum cut is below the minimum degree. The ordered graph is "
     "hyperbolic with exponent 5 and ids by angle; the others have shuffled ids. Both "
-    "sides start from adjacency lists in memory. VieCut has 2 threads; HeiOrient is sequential."
+    "sides start from adjacency lists in memory, with their compiled code loaded. VieCut has 2 "
+    "threads; HeiOrient is sequential."
 )
 
 
@@ -72,7 +73,9 @@ def compare(work: str, task: str, family: str, peer_name: str, peer: Callable[[A
         answers.add(peer(graph))
         return time.perf_counter() - start
 
-    our_seconds, peer_seconds = medians(ours, theirs, warm_up=True)
+    our_seconds, peer_seconds = medians(
+        ours, theirs, warm_up=True, least=5 if task == "orient" else 3
+    )
     if len(answers) != 1 or (task == "cut" and not 0 < min(answers) <= LINKS):
         raise RuntimeError(f"{work} of the {family} graph gave {sorted(answers)}")
     work = f"{work}, {family} graph"

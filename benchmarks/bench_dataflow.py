@@ -74,14 +74,18 @@ def ours(*args: object, options: str = "-n 2") -> tuple[float, Any, dict[str, An
 @contextmanager
 def peer(*args: object) -> Iterator[Callable[[], tuple[float, Any]]]:
     """Start one of dataflow_peers.py. Each call of the result runs it, for a time and an answer."""
-    command = map(str, [sys.executable, HERE / "dataflow_peers.py", *args])
-    with subprocess.Popen(list(command), stdin=PIPE, stdout=PIPE, text=True) as process:
+    command = [sys.executable, HERE / "dataflow_peers.py", *map(str, args)]
+    with (
+        tempfile.TemporaryFile("w+") as noise,
+        subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=noise, text=True) as process,
+    ):
 
         def receive() -> Any:
             for line in process.stdout:
                 if line.startswith(MARK):
                     return json.loads(line.removeprefix(MARK))
-            raise RuntimeError(f"the peer's job {args[0]} ended with status {process.wait()}")
+            noise.seek(0)
+            raise RuntimeError(f"the peer ended with status {process.wait()}:\n{noise.read()}")
 
         def run() -> tuple[float, Any]:
             print(file=process.stdin, flush=True)
