@@ -31,7 +31,7 @@ def start_up() -> Iterator[Row]:
     ours, plain, tuned = medians(
         lambda: planaria("run", "-n", 2, "--json", script)[0],
         lambda: timed([*mpirun, *bare], one_thread)[0],
-        lambda: timed([*mpirun, *tuning, *bare], one_thread)[0],
+        lambda: timed([*mpirun, *tuning, *bare], one_thread | {"UCX_MEM_EVENTS": "no"})[0],
         warm_up=True,
         least=9,
     )

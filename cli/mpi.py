@@ -45,6 +45,9 @@ class Mpi:
             if len(hosts) <= 1:
                 # Probing for networks that one host does not need costs a second.
                 tuning |= {"pml": "ob1", "btl": f"{shared},self"}
+                if "pml" not in self.arguments and "OMPI_MCA_pml" not in os.environ:
+                    # Though unused, UCX would spend 40 ms in every rank on hooking into mmap.
+                    defaults["UCX_MEM_EVENTS"] = "no"
             elif self.ulfm:
                 tuning["coll"] = "^han,hcoll,portals4"  # han crashes after a failure
             if max(hosts.values(), default=ranks) > cores():

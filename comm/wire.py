@@ -3,8 +3,6 @@
 import pickle
 from typing import Any
 
-import cloudpickle
-
 Frames = list[Any]
 """A pickle, then the buffers that it refers to. Each is a flat sequence of bytes."""
 
@@ -25,6 +23,8 @@ def allocate(size: int) -> Any:
 
 
 def encode(value: Any) -> Frames:
+    import cloudpickle  # nor do the launcher and the wardens need this
+
     buffers: Frames = []
 
     def in_band(buffer: pickle.PickleBuffer) -> bool:

@@ -108,6 +108,19 @@ def test_commands_for_several_hosts():
     assert hydra.command(3, placed, environment, ["job"]) == expected.split()
 
 
+def test_ucx_keeps_its_memory_hooks_wherever_it_may_carry_messages(monkeypatch):
+    def hooks(hosts, *arguments):
+        mpi = Mpi("mpirun", "Open MPI", 5, True, arguments=arguments)
+        return mpi.environment(2, hosts, "folder").get("UCX_MEM_EVENTS") != "no"
+
+    for name in ("UCX_MEM_EVENTS", "OMPI_MCA_pml"):
+        monkeypatch.delenv(name, raising=False)
+    assert not hooks({})
+    assert hooks({"a": 1, "b": 1}) and hooks({}, "--mca", "pml", "ucx")
+    monkeypatch.setenv("OMPI_MCA_pml", "ucx")
+    assert hooks({})
+
+
 def test_the_help_cuts_no_command_short():
     listing = CliRunner().invoke(app, ["--help"], terminal_width=78).output.split("Commands:")[1]
     assert "..." not in listing

@@ -41,7 +41,7 @@ def _block_quotas(size: int, entropy: tuple[int, ...], sizes: list[int]) -> list
     return list(zip(sizes, share_out(rng, min(size, sum(sizes)), sizes), strict=True))
 
 
-def share_out(rng: np.random.Generator, count: int, sizes: list[int]) -> list[int]:
+def share_out(rng: "np.random.Generator", count: int, sizes: list[int]) -> list[int]:
     """How many of ``count`` items, drawn without replacement, fall in each of some groups.
 
     NumPy's hypergeometric draws stop at a billion items. Here coin flips choose about the right
