@@ -22,7 +22,7 @@ from planaria.comm.inprocess import run_ranks
 RANKS = (16, 32, 64, 128, 256)
 MODEL_RANKS = 6144
 ITEMS = 1024  # per block: enough for nearly every block to have something for every other
-LAWS: dict[str, Callable[[int], float]] = {
+LAWS: dict[str, Callable[[int], float]] = {  # from the slowest growth to the fastest
     "log p": math.log2,
     "p": float,
     "p log p": lambda p: p * math.log2(p),
@@ -140,10 +140,13 @@ def rows(
         "KiB sent": None,
         "KiB of memory": RANKS[-1] / RANKS[0],
     }
+    # Every rank knows the members and the blocks' owners, so memory is at least linear.
+    slowest = {"messages": "log p", "KiB of memory": "p"}
     for (unit, limit), values in zip(limits.items(), counts, strict=True):
-        # Every rank knows the members and the blocks' owners, so memory is at least linear.
-        laws = [name for name in LAWS if (unit, name) != ("KiB of memory", "log p")]
+        laws = list(LAWS)[list(LAWS).index(slowest[unit]) :]
         law, predicted = extrapolate(RANKS, values, laws)
+        # Bytes grow at least as the messages do, even where a sample of bounded size hides that.
+        slowest.setdefault("KiB sent", law if law in LAWS else "log p")
         series = dict(zip(map(str, RANKS), values, strict=True))
         yield Row(
             "Scale",

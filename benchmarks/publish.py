@@ -38,9 +38,10 @@ rank is small and fixed, so whatever grows is the cost of having more ranks. Mes
 the busiest rank's, without MPI's agreements; memory is the peak of all ranks together, over p.
 
 **The last column is a model, not a measurement.** It is a + b f(p), with the f that fits the counts
-best, and is blind to costs that are still small at 256 ranks. Small collectives and sparse
-exchanges must grow no faster than log p. Memory must grow no faster than p, which a table of blocks
-by blocks on a rank would break. `make test-long` runs 64 real ranks, three of which are killed."""
+best (for bytes, none slower than the messages'; for memory, none slower than p), and is blind to
+costs that are still small at 256 ranks. Small collectives and sparse exchanges must grow no faster
+than log p. Memory must grow no faster than p, which a table of blocks by blocks on a rank would
+break. `make test-long` runs 64 real ranks, three of which are killed."""
 
 
 def recorded() -> list[Row]:
