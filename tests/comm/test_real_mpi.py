@@ -71,10 +71,8 @@ def test_classes_of_the_script_are_the_same_class_on_all_ranks(tmp_path):
 def test_under_bare_mpirun_one_rank_shows_the_traceback(tmp_path):
     done = mpirun(3, script(tmp_path, SCRIPT.replace("(i % 5, i)", "(i % 5, 1 // (i - 999))")))
     assert done.stdout == ""
-    assert (
-        done.stderr.count("RemoteTraceback: in reduce_pair") == 1
-        and "ZeroDivisionError" in done.stderr
-    )
+    assert done.stderr.count("[in reduce_pair, block") == 1
+    assert done.stderr.count("ZeroDivisionError") == 1
 
 
 @pytest.mark.long
