@@ -41,7 +41,9 @@ def test_a_real_kill_ends_in_a_relaunch(place, mpich):
 
     place.hold()
     summary = finish(place, mpich, meanwhile=kill)
-    assert (summary["restarts"], summary["survivors"], ways(summary)) == (1, 3, [(1, "relaunch")])
+    assert (summary["restarts"], summary["survivors"]) == (1, 3)
+    # MPICH kills the others so soon that any of them may be the first to be missed.
+    assert [way for _, way in ways(summary)] == ["relaunch"]
     assert place.computed() == SINCE_THE_CHECKPOINT
 
 
