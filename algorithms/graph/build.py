@@ -17,6 +17,7 @@ from ...framework import DIA, InputError, Shards
 from .adjacency import Adjacency
 from .names import number_names
 from .partition import Partition
+from .radix import sort_pairs
 from .relabel import distinct, pack, readonly, run_starts, stable_order, translate
 from .routing import lookup, split
 from .shuffle import Parcel, send_edges
@@ -191,7 +192,7 @@ def _compress(
 
     entries = pack(rows, slots)
     if weights is None:
-        entries.sort()
+        entries = sort_pairs(entries)
     else:
         order = stable_order(slots)
         order = order[stable_order(rows[order])]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .adjacency import Adjacency
+from .radix import sort_pairs
 from .relabel import readonly, stable_order
 
 
@@ -33,7 +34,7 @@ def sort_by_tail(adjacency: Adjacency) -> ByTail:
 
     entries = np.empty(len(adjacency.slots), np.int64)
     pack_by_tail(readonly(adjacency.offsets), readonly(adjacency.slots), entries)
-    entries.sort()
+    entries = sort_pairs(entries, low_ascends=True)
     weights = adjacency.weights
     if weights is not None:
         weights = weights[stable_order(adjacency.slots)]

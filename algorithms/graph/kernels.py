@@ -117,6 +117,33 @@ def pack_by_tail(offsets: np.ndarray, slots: np.ndarray, packed: np.ndarray) -> 
 
 
 @kernel
+def varying_bits(words: np.ndarray) -> int:
+    """The bits in which some words differ; none if they ascend, as nothing is left to sort."""
+    varying, descents = 0, 0
+    for i in range(len(words) - 1):
+        word, following = words[np.uint64(i)], words[np.uint64(i + 1)]
+        varying |= word ^ following
+        descents += following < word
+    return varying if descents else 0
+
+
+@kernel
+def sort_by_digit(words: np.ndarray, shift: int, cursors: np.ndarray, ordered: np.ndarray) -> None:
+    """A stable counting sort. ``cursors`` is a zero for each value of the digit above ``shift``."""
+    mask = len(cursors) - 1
+    for word in words:
+        cursors[np.uint64(word >> shift & mask)] += np.uint64(1)
+    start = np.uint64(0)
+    for value in range(len(cursors)):
+        cursors[value], start = start, start + cursors[value]
+    for word in words:
+        digit = np.uint64(word >> shift & mask)
+        place = cursors[digit]
+        ordered[place] = word
+        cursors[digit] = place + np.uint64(1)
+
+
+@kernel
 def unpack(entries: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> None:
     """Split sorted ``row << 32 | slot`` into rows. ``offsets`` starts as zeros."""
     for i in range(len(entries)):

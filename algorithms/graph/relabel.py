@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...framework import offsets_of as offsets_of
+from .radix import sort_pairs
 
 # A table indexed by value beats sorting or hashing while it is not much longer than the data.
 _TABLE_FACTOR = 8
@@ -34,8 +35,7 @@ def pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
 def stable_order(values: np.ndarray) -> np.ndarray:
     """A stable ``argsort`` of what `pack` takes, several times as fast as NumPy's."""
     packed = pack(values, np.arange(len(values), dtype=np.int32))
-    packed.sort()
-    return packed & 0xFFFFFFFF
+    return sort_pairs(packed, low_ascends=True) & 0xFFFFFFFF
 
 
 def distinct(*parts: np.ndarray) -> np.ndarray:
