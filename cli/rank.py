@@ -18,7 +18,7 @@ from .job import BAD_USAGE, Ending
 from .tasks import Briefing
 
 _LINGER_SECONDS = 1.0
-_YOUNG_OBJECTS = 100_000
+_YOUNG_OBJECTS = 300_000
 _LONGEST_LINE = 1 << 20
 
 
