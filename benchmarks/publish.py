@@ -57,11 +57,15 @@ def recorded() -> list[Row]:
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    # A virtual machine's model name may leave out the generation, on which the ratios depend.
+    cpu = dict(re.findall(r"^(.+?)\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE))
+    model = cpu.get("model name", platform.machine())
+    if "cpu family" in cpu:
+        model += f", family {cpu['cpu family']}, model {cpu['model']}"
     memory = psutil.virtual_memory().total / 2**30
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in SOFTWARE)
     return (
-        f"{os.cpu_count()} cores ({model[1] if model else platform.machine()}) and "
+        f"{os.cpu_count()} cores ({model}) and "
         f"{memory:.0f} GiB, with Python {platform.python_version()}, {versions}"
     )
 
