@@ -56,7 +56,6 @@ def recorded() -> list[Row]:
 
 
 def machine() -> str:
-    info = Path("/proc/cpuinfo")
     # A virtual machine's model name may leave out the generation, on which the ratios depend.
     cpu = dict(re.findall(r"^(.+?)\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE))
     model = cpu.get("model name", platform.machine())
