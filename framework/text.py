@@ -63,13 +63,17 @@ class Text:
             raise ValueError("Text cannot hold missing values; fill or drop them first.")
         if not len(array):
             return cls(b"", [0])
-        array = array.cast(pa.large_string())
         if isinstance(array, pa.ChunkedArray):
-            array = array.combine_chunks()
+            parts = [cls.from_arrow(chunk) for chunk in array.chunks]
+            return parts[0] if len(parts) == 1 else cls.concat(parts)
+        # The first cast imports Arrow's compute functions, which is slow.
+        if array.type not in (pa.string(), pa.large_string()):
+            array = array.cast(pa.large_string())
         _, offsets, data = array.buffers()
+        width = np.dtype(np.int32 if array.type == pa.string() else np.int64)
         return cls(
             np.frombuffer(data or b"", np.uint8),
-            np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset),
+            np.frombuffer(offsets, width, len(array) + 1, width.itemsize * array.offset),
         )
 
     @classmethod

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -99,6 +100,23 @@ def test_arrow_round_trip_and_nulls():
     assert rows.select(*kept).to_arrow().to_pydict() == table.select(kept).to_pydict()
 
 
+@pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "i8", "u1", "u8", "f2", "f4", "f8"])
+def test_arrow_numbers_are_shared_and_read_only(dtype):
+    array = pa.array(np.arange(9, dtype=dtype)).slice(2, 5)
+    column = Columns.from_arrow(pa.table({"x": array}))["x"]
+    assert (column.dtype, column.tolist()) == (dtype, [2, 3, 4, 5, 6])
+    assert np.shares_memory(column, array.to_numpy())
+    assert not column.flags.writeable
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
+def test_arrow_strings_in_slices_and_chunks(kind):
+    array = pa.array(["skipped", "é", "", "last"], kind)
+    assert Text.from_arrow(array.slice(1, 2)).tolist() == ["é", ""]
+    chunked = pa.chunked_array([array.slice(3), array.slice(0, 0), array.slice(1, 2)])
+    assert Text.from_arrow(chunked).tolist() == ["last", "é", ""]
+
+
 def test_pandas_round_trip():
     frame = pd.DataFrame(
         {"s": ["a", "é"], "n": np.int8([1, 2]), "t": pd.to_datetime(["2020-01-01", None])}
@@ -142,3 +160,16 @@ with planaria.Context() as ctx:
 print(sorted({"numba", "pandas", "pyarrow"} & sys.modules.keys()))
 """
     assert subprocess.check_output([sys.executable, "-c", script], timeout=120).strip() == b"[]"
+
+
+def test_plain_parquet_columns_load_neither_pandas_nor_arrow_compute(tmp_path):
+    path = tmp_path / "rows.parquet"
+    pq.write_table(pa.table({"k": ["a", "b", "a"], "n": [1, 2, 3], "x": [0.5, 1, 2]}), path)
+    script = """
+import sys, planaria
+with planaria.Context() as ctx:
+    assert ctx.read_parquet(sys.argv[1]).reduce_by_key("k", "sum").size() == 2
+print(sorted({"pandas", "pyarrow.compute"} & sys.modules.keys()))
+"""
+    command = [sys.executable, "-c", script, path]
+    assert subprocess.check_output(command, timeout=120).strip() == b"[]"
