@@ -120,9 +120,11 @@ def plot(rows: list[Row], path: Path) -> None:
     colours = ["#2a7ab0" if row.met else "#d9822b" for row in races]
     axes.barh(labels, [row.ratio or 0 for row in races], color=colours)
     for place, row in enumerate(races):
-        axes.text(0.08, place, f"{row.ratio:.2f}x", va="center", color="white", fontsize=8)
+        end = max(row.ratio or 0, row.at_least or 0)
+        axes.text(end + 0.12, place, f"{row.ratio:.2f}x", va="center", fontsize=8)
     targets = [row.at_least or 0 for row in races]
     axes.scatter(targets, labels, marker="|", s=260, color="black", label="target", zorder=3)
+    axes.margins(x=0.1, y=0.02)
     axes.set_xlabel("times as fast as the peer")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower right", frameon=False)
@@ -135,7 +137,7 @@ def publish() -> None:
     introduction = f"""# Performance
 
 `make bench` installs the peers, runs them beside Planaria on the same input, checks that the
-answers agree, and writes this page; it takes about 50 minutes, and PySpark needs Java. Unless a row
+answers agree, and writes this page; it takes about 45 minutes, and PySpark needs Java. Unless a row
 says otherwise, times are medians of at least three runs, of 2 ranks against 2 threads, with fault
 tolerance on and a warm compile cache. The two sides take turns, so that a machine whose speed
 drifts favours neither. `python benchmarks/bench_AREA.py CASE` repeats one comparison.
