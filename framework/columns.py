@@ -346,9 +346,7 @@ def _from_arrow(array: Any) -> Column:
     numeric = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
     if numeric and len(array) and not array.null_count:
         # to_numpy would import pandas, if installed, which takes longer than most reads.
-        dtype = np.dtype(array.type.to_pandas_dtype())
-        numbers = memoryview(array.buffers()[1]).toreadonly()
-        return np.frombuffer(numbers, dtype, len(array), dtype.itemsize * array.offset)
+        return np.from_dlpack(array)
     values = array.to_numpy(zero_copy_only=False)
     if pa.types.is_integer(array.type) and array.null_count and (abs(values) >= 2**53).any():
         return _objects(array.to_pylist())
