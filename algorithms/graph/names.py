@@ -38,9 +38,12 @@ def _encode(columns: list[Text]) -> tuple[Text, list[np.ndarray]]:
 
     encoded = Text.concat(columns).to_arrow().dictionary_encode()
     order = pc.sort_indices(encoded.dictionary)
+    # Unlike to_numpy, DLPack does not import pandas.
+    ascending: np.ndarray = np.from_dlpack(order)
+    codes: np.ndarray = np.from_dlpack(encoded.indices)
     places = np.empty(len(order), np.int32)
-    places[order.to_numpy()] = np.arange(len(order))
-    positions = places[encoded.indices.to_numpy()]
+    places[ascending] = np.arange(len(order))
+    positions = places[codes]
     cuts = pairwise(accumulate(map(len, columns), initial=0))
     return Text.from_arrow(encoded.dictionary.take(order)), [positions[a:b] for a, b in cuts]
 
