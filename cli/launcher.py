@@ -15,7 +15,8 @@ from .display import Display
 from .eventlog import EventLog
 from .job import Ending, Options
 from .mpi import Mpi
-from .mpirun import Mpirun, crash_in, lost_daemon_in
+from .mpirun import Mpirun
+from .noise import crash_in, lost_daemon_in
 from .summary import WAYS
 from .sweep import end_processes, remove
 from .switchboard import Switchboard
@@ -178,6 +179,8 @@ class Launcher:
             channel.send("stop")
 
     def _hear_own(self, event: Event) -> None:
+        attempt = self.attempt
+        started = any(rank.host for rank in attempt.ranks)
         match event["kind"]:
             case "suspend":
                 self.requests.add(event["number"])
@@ -188,16 +191,15 @@ class Launcher:
                 self._display.notice(event["text"])
             case "output":
                 # Before there are ranks it is mpirun that speaks, and some of its errors go to 1.
-                ranks = any(rank.host for rank in self.attempt.ranks)
-                self._show(event["descriptor"] if ranks else 2, event["data"])
+                self._show(event["descriptor"] if started else 2, event["data"])
             case "noise":
-                self.noise.append(event["data"])
-                self.attempt.crash = self.attempt.crash or crash_in(event["data"])
-                self.attempt.daemonless = self.attempt.daemonless or lost_daemon_in(event["data"])
+                self.noise.extend(event["data"].splitlines(keepends=True))
+                attempt.crash = attempt.crash or crash_in(event["data"])
+                attempt.daemonless = attempt.daemonless or lost_daemon_in(event["data"], started)
                 if self._options.verbose:
                     self._display.write(2, event["data"])
-            case "mpirun" if event["attempt"] == self.attempt.number:
-                self.attempt.mpirun_ended(event["status"], self._now)
+            case "mpirun" if event["attempt"] == attempt.number:
+                attempt.mpirun_ended(event["status"], self._now)
 
     def _greet(self, channel: Channel, event: Event) -> None:
         if event.pop("attempt") != self.attempt.number:

@@ -1,58 +1,18 @@
-"""A running mpirun, and the sorting of its output into the ranks' own and MPI's noise."""
+"""A running mpirun, whose output and end become events."""
 
-import re
+import os
+import selectors
 import signal
 import subprocess
 import threading
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
 from ..comm.link import Event
+from .noise import HOLD_SECONDS, NoiseFilter, Piece, lost_daemon_in
 
 _LONGEST_LINE = 1 << 16
-_FRAME = b"-" * 74  # Open MPI puts its help texts between two such lines
-_NOISE = re.compile(
-    rb"""\[[\w.-]+:\d+(:\d+:\d+)?\]            # Open MPI, PMIx and UCX: [host:pid]
-       | \[[\w.-]+\]\[\[                       # Open MPI's transports
-       | \[\d+\.\d+\]\ \[[\w.-]+:\d+           # UCX
-       | (srun|slurmstepd(-[\w.-]+)?):\        # SLURM, on the step of mpirun's daemons
-       | \[warn\]\ Epoll                       # libevent
-       | \*\*\*\ .*(MPI|communicator|process)
-       | \[(proxy|mpiexec)[:@]                 # the rest are MPICH's
-       | Abort\(\d+\)\ on\ node
-       | ={83}$ | =\ \ \ [A-Z]{3}
-       | YOUR\ APPLICATION\ TERMINATED | This\ typically\ refers\ to | Please\ see\ the\ FAQ\ page
-    """,
-    re.VERBOSE,
-)
-_CRASH = re.compile(rb"\] Signal: (.+) \(\d+\)|Caught signal \d+ \(([^:)]+)|(MPI_ERRORS_ARE_FATAL)")
-_LOST_DAEMON = re.compile(rb"\s*Remote daemon: \S+ on node (\S+)")
-
-
-class NoiseFilter:
-    """Tells MPI's lines from those that a rank's C code or subprocess has written."""
-
-    def __init__(self) -> None:
-        self._framed = False
-        self.after_noise = False
-
-    def is_noise(self, line: bytes) -> bool:
-        line = line.rstrip(b"\r\n")
-        self._framed ^= line == _FRAME
-        self.after_noise = self._framed or line == _FRAME or _NOISE.match(line) is not None
-        return self.after_noise
-
-
-def crash_in(line: bytes) -> str | None:
-    """The kind of crash that a line of noise reports, if it reports one."""
-    match = _CRASH.search(line)
-    return match and match[match.lastindex or 0].decode(errors="replace")
-
-
-def lost_daemon_in(line: bytes) -> str | None:
-    """The host on which a line of noise says that mpirun has lost its daemon, if it does."""
-    match = _LOST_DAEMON.match(line)
-    return match and match[1].decode(errors="replace")
 
 
 class Mpirun:
@@ -103,21 +63,31 @@ class Mpirun:
         self._post({"kind": "mpirun", "status": self._process.wait()})
 
     def _pump(self, pipe: IO[bytes], descriptor: int) -> None:
-        noise, blanks = NoiseFilter(), b""
         with pipe:
-            for line in iter(lambda: pipe.readline(_LONGEST_LINE), b""):
-                if noise.after_noise:
-                    line = line.removeprefix(b"\0")  # PRRTE prints the end of its C string too
-                if line in (b"\n", b""):
-                    blanks += line  # belongs to what follows: MPICH starts its banner with one
-                    continue
-                if descriptor == 1 and not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
-                    self._errors.join(0.2)  # mpirun has ended, and may have said why
+            for noise, data in self._pieces(pipe.fileno(), descriptor):
                 # While it gives up over a lost daemon, PRRTE may write stray bytes of its memory.
-                if lost_daemon_in(line):
+                if noise and lost_daemon_in(data):
                     self._aborting = True
-                kind = "noise" if noise.is_noise(line) or self._aborting else "output"
-                self._post({"kind": kind, "descriptor": descriptor, "data": blanks + line})
-                blanks = b""
-        if not noise.after_noise:
-            self._post({"kind": "output", "descriptor": descriptor, "data": blanks})
+                kind = "noise" if noise or self._aborting else "output"
+                self._post({"kind": kind, "descriptor": descriptor, "data": data})
+
+    def _pieces(self, pipe: int, descriptor: int) -> Iterator[Piece]:
+        sorter, rest = NoiseFilter(descriptor), b""
+        with selectors.PollSelector() as selector:
+            selector.register(pipe, selectors.EVENT_READ)
+            while True:
+                if sorter.held and not selector.select(HOLD_SECONDS / 10):
+                    yield from sorter.idle(time.monotonic())
+                    continue
+                if not (chunk := os.read(pipe, _LONGEST_LINE)):
+                    break
+                *lines, rest = (rest + chunk).split(b"\n")
+                for line in lines:
+                    yield from sorter.take(line + b"\n", time.monotonic())
+                if len(rest) >= _LONGEST_LINE:
+                    yield from sorter.take(rest, time.monotonic())
+                    rest = b""
+        if rest and descriptor == 1:
+            self._errors.join(0.2)  # mpirun has ended, and may have said why
+        yield from sorter.take(rest, time.monotonic())
+        yield from sorter.close()

@@ -56,13 +56,13 @@ class Host:
         subprocess.run([*self.enter(), *map(str, command)], check=True, timeout=60)
 
     def processes(self):
-        """The command lines of all that runs here, apart from the first process."""
-        space, found = os.readlink(f"/proc/{self.init.pid}/ns/pid"), []
+        """All that runs here, apart from the first process, with its command line."""
+        space, found = os.readlink(f"/proc/{self.init.pid}/ns/pid"), {}
         for process in psutil.process_iter():
             with contextlib.suppress(OSError, psutil.Error):
                 if process != self.init and os.readlink(f"/proc/{process.pid}/ns/pid") == space:
-                    found.append(" ".join(process.cmdline()))
-        return list(filter(None, found))
+                    found[process] = " ".join(process.cmdline())
+        return {process: words for process, words in found.items() if words}
 
     @property
     def memory(self):
@@ -121,13 +121,19 @@ class Network:
         """Drop all packets to and from a host, with no sign of it on either side."""
         self._ip(f"link set to-{name} nomaster")
 
+    def hang_up(self, caller, name):
+        """End the remote shell that one host has open on another."""
+        call = " ".join([*REMOTE_SHELL, name])
+        (shell,) = (p for p, words in self.hosts[caller].processes().items() if call in words)
+        shell.kill()
+
     def leftovers(self, daemons=()):
         """The processes and memory-backed files on the hosts that are up."""
         return [
             f"{host.name}: {thing}"
             for host in self.hosts.values()
             if host.up
-            for thing in [*host.processes(), *os.listdir(host.memory)]
+            for thing in [*host.processes().values(), *os.listdir(host.memory)]
             if not any(word in thing for word in daemons)
         ]
 

@@ -105,6 +105,19 @@ def test_a_crashed_host_ends_in_a_relaunch_on_the_others(network, place):
     check_relaunched_without(place, summary, "birch", [2, 3])
 
 
+def test_a_broken_remote_shell_ends_in_a_relaunch_on_all_hosts(network, place):
+    # mpirun then speaks on its standard output, as it may when a host crashes.
+    def strike(running):
+        network.hang_up("ash", "birch")
+        place.until(lambda: place.events("relaunch"), "the relaunch", running)
+
+    summary = finish(network, place, strike=strike)
+    assert (summary["restarts"], summary["survivors"]) == (1, 6)
+    assert place.events("relaunch")[0]["reason"] == "mpirun lost its daemon on birch"
+    assert ways(summary) == [(2, "relaunch"), (3, "relaunch")]
+    assert place.computed() == SINCE_THE_CHECKPOINT
+
+
 @pytest.mark.long
 def test_pagerank_resumes_without_a_crashed_host(network, place):
     def crash(process):

@@ -1,7 +1,6 @@
 """The launcher's parts that need no ranks."""
 
 import doctest
-import os
 import secrets
 import sys
 
@@ -13,7 +12,6 @@ from planaria.cli.app import app
 from planaria.cli.attempt import Attempt, Breakdown
 from planaria.cli.job import BadOption, Ending, Options
 from planaria.cli.mpi import Mpi, find_mpi
-from planaria.cli.mpirun import Mpirun, NoiseFilter, crash_in
 from planaria.cli.switchboard import Switchboard
 from planaria.comm.link import Channel
 from support import execute
@@ -124,25 +122,6 @@ def test_ucx_keeps_its_memory_hooks_wherever_it_may_carry_messages(monkeypatch):
 def test_the_help_cuts_no_command_short():
     listing = CliRunner().invoke(app, ["--help"], terminal_width=78).output.split("Commands:")[1]
     assert "..." not in listing
-
-
-def test_noise_is_told_from_output():
-    frame = b"-" * 74 + b"\n"
-    noise = [frame, b"prterun noticed\n", frame, b"[vm:08584] Signal: Segmentation fault (11)\n"]
-    output = [b"[info] fine\n", b"-" * 40 + b"\n", b"*** 3 tests failed\n"]
-    assert list(filter(NoiseFilter().is_noise, noise + output)) == noise
-    assert list(filter(None, map(crash_in, noise))) == ["Segmentation fault"]
-
-
-@pytest.mark.parametrize(
-    ("said", "shown"), [("  Remote daemon: [prterun-a-1@0,2] on node b", b""), ("", b"\x155")]
-)
-def test_stray_bytes_after_a_lost_daemon_are_not_the_jobs_output(said, shown):
-    script = 'printf "%s\\n" "$0" >&2; printf "\\025\\065"'
-    events = []
-    Mpirun(["sh", "-c", script, said], os.environ, events.append, shield=False).join()
-    output = [e["data"] for e in events if e["kind"] == "output" and e["descriptor"] == 1]
-    assert b"".join(output) == shown
 
 
 def ending(status=0, error="", exchanges=9):

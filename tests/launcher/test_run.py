@@ -8,6 +8,14 @@ from launcher.watching import Job, ways
 from support import mpirun, planaria
 
 
+def test_ruled_tables_of_a_child_process_are_not_taken_for_mpis_messages(tmp_path):
+    table = "".join(f"{'-' * width}\nrow {width}\n{'-' * width}\n" for width in (60, 74))
+    lone = "-" * 74 + "\nbelow a rule\n"
+    job = Job(tmp_path, f"import os; os.write(1, b{table + lone!r}); os.write(2, b{lone!r})")
+    done = job.run("-n", 1)
+    assert (done.status, done.stdout, done.stderr) == (0, table + lone, lone)
+
+
 def test_a_script_feels_as_it_does_under_python(tmp_path):
     (tmp_path / "neighbour.py").write_text("VALUE = 'from next door'")
     job = Job(
