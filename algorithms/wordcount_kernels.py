@@ -1,9 +1,8 @@
 """The tokeniser and combiner of the word count, in one pass over UTF-8 bytes."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..framework.jit import inline, kernel
+from ..framework.jit import inline, kernel, trailing_zeros
 
 # The fields of an entry. FIRST and SECOND hold 16 bytes of the word, which is all of most words.
 FIRST, SECOND, LENGTH, COUNT = range(4)
@@ -83,7 +82,7 @@ def _tokenise(
     while at < end and count < _U(_WAITING):
         suspects = _suspects(data, at) & ~_U(0) >> _U(64) - min(end - at, _U(64))
         while suspects:
-            stop = at + trailing_zeros(suspects)
+            stop = at + _U(trailing_zeros(suspects))
             suspects &= suspects - _U(1)
             width = _space_width(data, stop)
             if not width:

@@ -4,14 +4,9 @@ The helpers take addresses, not arrays, which spares them reference counts and i
 rely on what a `TextChunk` promises: a line feed ends the data, and padding follows it.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from ...framework.jit import kernel
+from ...framework.jit import byte_at, kernel, strtod, trailing_zeros, word_at
 
 INVALID, NATURAL, NEGATIVE = range(3)
 FINE, FIELD_COUNT, BAD_QUOTE = range(3)
@@ -23,40 +18,13 @@ _EACH_BYTE = 0x0101010101010101
 _ZEROS, _OVER_NINE, _HIGH_BITS = (_U(byte * _EACH_BYTE) for byte in (0x30, 0x76, 0x80))
 _TENS = np.array([10**exponent for exponent in range(9)], np.uint64)
 _EXACT_TENS = np.array([float(10**exponent) for exponent in range(23)])
-_strtod = types.ExternalFunction("strtod", types.float64(types.voidptr, types.intp))
-
-
-@intrinsic
-def _byte(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
-        return builder.zext(builder.load(pointer), ir.IntType(64))
-
-    return types.int64(types.int64), generate
-
-
-@intrinsic
-def _word(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), align=1)
-        return word if np.little_endian else builder.bswap(word)
-
-    return types.uint64(types.int64), generate
-
-
-@intrinsic
-def _trailing_zeros(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return types.int64(types.uint64), generate
 
 
 @kernel
 def _eight_digits(at: int) -> tuple[np.uint64, int]:
     """The value and the number of the digits, at most eight, that start here."""
-    word = _word(at) ^ _ZEROS
-    count = _trailing_zeros(((word + _OVER_NINE) | word) & _HIGH_BITS) >> 3
+    word = word_at(at) ^ _ZEROS
+    count = trailing_zeros(((word + _OVER_NINE) | word) & _HIGH_BITS) >> 3
     if count == 0:
         return _U(0), 0
     # Join neighbours three times: digits into pairs, pairs into fours, fours into the eight.
@@ -83,26 +51,26 @@ def _natural(at: int) -> tuple[np.uint64, int]:
 @kernel
 def _real(at: int, point: int, scratch: np.ndarray) -> tuple[float, int, bool]:
     """The correctly rounded value (NaN if none), its end, and whether it is a plain integer."""
-    sign = -1.0 if _byte(at) == _MINUS else 1.0
-    at += _byte(at) == _MINUS or _byte(at) == _PLUS
+    sign = -1.0 if byte_at(at) == _MINUS else 1.0
+    at += byte_at(at) == _MINUS or byte_at(at) == _PLUS
     digits = count = exponent = 0
     whole = True
     while count < len(scratch) - 16:
-        if 0 <= _byte(at) - _ZERO <= 9:
-            scratch[_U(count)] = _byte(at)
-            digits = min(digits * 10 + _byte(at) - _ZERO, 1 << 54)
+        if 0 <= byte_at(at) - _ZERO <= 9:
+            scratch[_U(count)] = byte_at(at)
+            digits = min(digits * 10 + byte_at(at) - _ZERO, 1 << 54)
             count += 1
             exponent -= not whole
-        elif _byte(at) == point and whole:
+        elif byte_at(at) == point and whole:
             whole = False
         else:
             break
         at += 1
     if count == 0:
         return np.nan, at, False
-    if _byte(at) | 32 == _E:
-        direction = -1 if _byte(at + 1) == _MINUS else 1
-        at += 1 + (_byte(at + 1) == _MINUS or _byte(at + 1) == _PLUS)
+    if byte_at(at) | 32 == _E:
+        direction = -1 if byte_at(at + 1) == _MINUS else 1
+        at += 1 + (byte_at(at + 1) == _MINUS or byte_at(at + 1) == _PLUS)
         power, width = _eight_digits(at)
         if width == 0:
             return np.nan, at, False
@@ -120,7 +88,7 @@ def _real(at: int, point: int, scratch: np.ndarray) -> tuple[float, int, bool]:
         scratch[count + 10 - place] = _ZERO + exponent % 10
         exponent //= 10
     scratch[count + 11] = 0
-    return sign * _strtod(scratch.ctypes, 0), at, whole
+    return sign * strtod(scratch.ctypes, 0), at, whole
 
 
 @kernel
@@ -131,10 +99,10 @@ def _is_blank(byte: int, separator: int) -> bool:
 @kernel
 def _past_gap(at: int, separator: int) -> int:
     """Where the next field starts, or -1 if no separator is here."""
-    if _byte(at) != separator and not (separator == _SPACE and _byte(at) == _TAB):
+    if byte_at(at) != separator and not (separator == _SPACE and byte_at(at) == _TAB):
         return -1
     at += 1
-    while _is_blank(_byte(at), separator):
+    while _is_blank(byte_at(at), separator):
         at += 1
     return at
 
@@ -163,7 +131,7 @@ def scan_plain_edges(
     while line < base + size:
         at = line
         if tag:
-            at = _past_gap(at + 1, separator) if _byte(at) == tag else -1
+            at = _past_gap(at + 1, separator) if byte_at(at) == tag else -1
             if at < 0:
                 break
         tail, count = _natural(at)
@@ -185,16 +153,16 @@ def scan_plain_edges(
             weights[_U(rows)] = weight
             all_whole &= whole
             fields += 1
-        while _byte(at) != _LF and _byte(at) != _CR:
+        while byte_at(at) != _LF and byte_at(at) != _CR:
             at = _past_gap(at, separator)
-            if at < 0 or _byte(at) == separator:
+            if at < 0 or byte_at(at) == separator:
                 return rows, line - base, bits, all_whole
-            fields += _byte(at) != _LF
+            fields += byte_at(at) != _LF
             # Quotes, comment marks, blanks and empty fields are left to the general parser.
-            while _byte(at) > _PERCENT and _byte(at) != separator:
+            while byte_at(at) > _PERCENT and byte_at(at) != separator:
                 at += 1
-        at += _byte(at) == _CR
-        if _byte(at) != _LF or not fewest <= fields <= most:
+        at += byte_at(at) == _CR
+        if byte_at(at) != _LF or not fewest <= fields <= most:
             break
         tails[_U(rows)], heads[_U(rows)] = tail, head
         bits |= tail | head
@@ -226,33 +194,33 @@ def split_fields(
     while at < base + size:
         line, column, fields = at - base, 0, 0
         while True:
-            while _is_blank(_byte(at), separator):
+            while _is_blank(byte_at(at), separator):
                 at += 1
             if column == 0:
-                ended = comments[_byte(at)]
+                ended = comments[byte_at(at)]
             else:
                 trailing = separator == _SPACE and column >= fewest
-                ended = trailing and (_byte(at) == _HASH or _byte(at) == _PERCENT)
-            if ended or _byte(at) == _LF:
+                ended = trailing and (byte_at(at) == _HASH or byte_at(at) == _PERCENT)
+            if ended or byte_at(at) == _LF:
                 break
             first = at
-            if _byte(at) == _QUOTE:
+            if byte_at(at) == _QUOTE:
                 first = at = at + 1
-                while _byte(at) != _QUOTE or _byte(at + 1) == _QUOTE:
-                    if _byte(at) == _LF:
+                while byte_at(at) != _QUOTE or byte_at(at + 1) == _QUOTE:
+                    if byte_at(at) == _LF:
                         return rows, BAD_QUOTE, line, fields
-                    at += 1 + (_byte(at) == _QUOTE)
+                    at += 1 + (byte_at(at) == _QUOTE)
                 last = at
                 at += 1
-                while _is_blank(_byte(at), separator):
+                while _is_blank(byte_at(at), separator):
                     at += 1
-                apart = at > last + 1 if separator == _SPACE else _byte(at) == separator
-                if not apart and _byte(at) != _LF:
+                apart = at > last + 1 if separator == _SPACE else byte_at(at) == separator
+                if not apart and byte_at(at) != _LF:
                     return rows, BAD_QUOTE, line, fields
             else:
                 last = at
-                while _byte(at) != separator and _byte(at) != _LF:
-                    if not _is_blank(_byte(at), separator):
+                while byte_at(at) != separator and byte_at(at) != _LF:
+                    if not _is_blank(byte_at(at), separator):
                         last = at + 1
                     elif separator == _SPACE:
                         break
@@ -263,8 +231,8 @@ def split_fields(
             column += 1
             if last > first:
                 fields = column
-            at += _byte(at) == separator
-        while _byte(at) != _LF:
+            at += byte_at(at) == separator
+        while byte_at(at) != _LF:
             at += 1
         at += 1
         if fields and not fewest <= fields <= most:
@@ -281,8 +249,8 @@ def parse_integers(
     base = int(np.int64(data.ctypes.data))
     for index in range(len(starts)):
         at = base + starts[index]
-        negative = _byte(at) == _MINUS
-        at += negative or _byte(at) == _PLUS
+        negative = byte_at(at) == _MINUS
+        at += negative or byte_at(at) == _PLUS
         value, count = _natural(at)
         if count == 0 or at + count != base + ends[index] or (negative and value > _U(1 << 63)):
             kinds[index] = INVALID

@@ -4,14 +4,9 @@ Arrow can format floats too, but importing it takes longer than this takes for a
 and its notation is not Python's.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from ..jit import inline, kernel
+from ..jit import high_product, inline, kernel
 
 _LOWEST_POWER, _HIGHEST_POWER = -292, 324
 # Numba turns a mix of signed and unsigned integers into floats, so constants need a type.
@@ -35,22 +30,12 @@ def _powers_of_ten() -> np.ndarray:
 _POWERS = _powers_of_ten()
 
 
-@intrinsic
-def _high_product(_: Any, left: Any, right: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), generate
-
-
 @inline
 def _scale(high: np.uint64, low: np.uint64, value: int) -> int:
     """The top word of a 128 by 64 bit product, made odd if the product is not exact."""
-    carried = _high_product(low, _U(value))
+    carried = high_product(low, _U(value))
     middle = high * _U(value) + carried
-    top = np.int64(_high_product(high, _U(value))) + np.int64(middle < carried)
+    top = np.int64(high_product(high, _U(value))) + np.int64(middle < carried)
     return top | np.int64(middle > _U(1))  # type: ignore[return-value]
 
 

@@ -4,14 +4,9 @@ The helpers write whole words to addresses, up to seven bytes past the end of th
 comes next overwrites these, and the output has room to spare at its end.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from ..jit import kernel
+from ..jit import kernel, leading_zeros, store_word
 from .decimal_kernels import shortest_decimal
 
 SIGNED, UNSIGNED, FLOAT, TEXT = range(4)
@@ -26,29 +21,11 @@ _ZEROS, _ZERO, _INF, _NAN, _E_PLUS, _E_MINUS, _MINUS, _POINT, _LF = (
 )
 
 
-@intrinsic
-def _store(_: Any, address: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
-        value = arguments[1] if np.little_endian else builder.bswap(arguments[1])
-        builder.store(value, pointer, align=1)
-
-    return types.void(types.int64, types.uint64), generate
-
-
-@intrinsic
-def _leading_zeros(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], ir.IntType(1)(0))
-
-    return types.int64(types.uint64), generate
-
-
 @kernel
 def _width(value: np.uint64) -> int:
     """The number of digits. 1233 / 4096 is close enough to the logarithm of 2."""
     value |= _U(1)
-    fewest = (64 - _leading_zeros(value)) * 1233 >> 12
+    fewest = (64 - leading_zeros(value)) * 1233 >> 12
     return fewest + (value >= _TENS[_U(fewest)])
 
 
@@ -60,7 +37,7 @@ def _put_eight(at: int, width: int, value: np.uint64) -> int:
     word = high | (word - high * _U(100)) << _U(16)
     high = (word * _U(103)) >> _U(10) & _U(0x000F000F000F000F)
     word = high | (word - high * _U(10)) << _U(8)
-    _store(at, (word | _ZEROS) >> _U(64 - 8 * width))
+    store_word(at, (word | _ZEROS) >> _U(64 - 8 * width))
     return at + width
 
 
@@ -79,11 +56,11 @@ def _put_digits(at: int, width: int, value: np.uint64) -> int:
 @kernel
 def _put_float(at: int, bits: np.uint64) -> int:
     magnitude = bits & ~_SIGN
-    _store(at, _MINUS)
+    store_word(at, _MINUS)
     if bits != magnitude and magnitude <= _INFINITY:
         at += 1
     if magnitude == _U(0) or magnitude >= _INFINITY:
-        _store(at, _ZERO if magnitude == _U(0) else _INF if magnitude == _INFINITY else _NAN)
+        store_word(at, _ZERO if magnitude == _U(0) else _INF if magnitude == _INFINITY else _NAN)
         return at + 3
 
     decimal, exponent = shortest_decimal(magnitude)
@@ -100,11 +77,11 @@ def _put_float(at: int, bits: np.uint64) -> int:
     whole, fraction = divmod(digits, _TENS[min(decimals, 19)])
     at = _put_digits(at, _width(whole), whole)
     if decimals:
-        _store(at, _POINT)
+        store_word(at, _POINT)
         at = _put_digits(at + 1, decimals, fraction)
     if not scientific:
         return at
-    _store(at, _E_PLUS if power > 0 else _E_MINUS)
+    store_word(at, _E_PLUS if power > 0 else _E_MINUS)
     return _put_eight(at + 2, 2 + (abs(power) > 99), _U(abs(power)))
 
 
@@ -126,21 +103,21 @@ def format_rows(
     for row in range(cells.shape[1] - 1):
         for column in range(len(kinds)):
             for index in range(separator_size if column else 0):
-                _store(at, _U(text[index]))
+                store_word(at, _U(text[index]))
                 at += 1
             cell, kind = cells[column, row], kinds[column]
             if kind == FLOAT:
                 at = _put_float(at, cell)
             elif kind == TEXT:
                 for index in range(cell, cells[column, row + 1]):
-                    _store(at, _U(text[index]))
+                    store_word(at, _U(text[index]))
                     at += 1
             else:
                 if kind == SIGNED and cell >= _SIGN:
-                    _store(at, _MINUS)
+                    store_word(at, _MINUS)
                     at += 1
                     cell = ~cell + _U(1)
                 at = _put_digits(at, _width(cell), cell)
-        _store(at, _LF)
+        store_word(at, _LF)
         at += 1
     return at - base

@@ -1,21 +1,16 @@
-"""The one way that inner loops are compiled.
-
-Importing this module imports Numba, which is slow: keep kernels in files of their own and import
-those where they are first needed.
-"""
+"""Numba's dispatchers, which compile a function for each set of argument types."""
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-F = TypeVar("F", bound=Callable[..., Any])
+from .stored import turn
 
 
 class _SharedCache(FunctionCache):
@@ -43,19 +38,14 @@ class _SharedCache(FunctionCache):
         return found
 
     def _lock(self) -> None:
-        # Where the file system has no locks, each rank compiles for itself.
-        with contextlib.suppress(OSError):
-            if not self._locked:
-                path = os.path.join(self.cache_path, self._lock_name)
-                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
-                self.locks.callback(os.close, descriptor)
-                self.locks.callback(setattr, self, "_locked", False)
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
-                self._locked = True
+        if not self._locked:
+            self.locks.enter_context(turn(os.path.join(self.cache_path, self._lock_name)))
+            self.locks.callback(setattr, self, "_locked", False)
+            self._locked = True
 
 
-def kernel(function: F) -> F:
-    """Compile ``function`` on first use and keep the machine code on disk."""
+def cached(function: Callable[..., Any]) -> Any:
+    """A dispatcher that keeps its machine code on disk."""
     dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     # With another Numba than expected, or none (NUMBA_DISABLE_JIT), its own cache will do.
     if hasattr(dispatcher, "_cache") and hasattr(FunctionCache, "_load_overload"):
@@ -67,9 +57,9 @@ def kernel(function: F) -> F:
                 return compile_unlocked(signature)
 
         dispatcher.compile = compile_locked
-    return cast(F, dispatcher)
+    return dispatcher
 
 
-def inline(function: F) -> F:
-    """Mark a small helper of kernels that must not cost a call."""
-    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+def inlined(function: Callable[..., Any]) -> Any:
+    """A dispatcher whose code becomes part of its callers."""
+    return numba.njit(inline="always", error_model="numpy")(function)

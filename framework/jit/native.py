@@ -1,0 +1,97 @@
+"""Loads and calls the machine code of a kernel that stands alone, with LLVM but without Numba.
+
+The code is a C function. It takes a pointer to room for the results, eight bytes each, and then
+each number by value and each array as its address and its shape.
+"""
+
+import ctypes
+import functools
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+import numpy as np
+
+Form = tuple[str, int, bool]
+"""Of an argument: the name of its type, its dimensions (0: a number), and if it can be written."""
+
+_NAMES = ("bool", "float32", "float64", *(f"{u}int{8 << n}" for u in ("", "u") for n in range(4)))
+_DTYPES = {np.dtype(name): name for name in _NAMES}
+_NUMBERS: dict[type, Form] = {np.dtype(name).type: (name, 0, False) for name in _NAMES}
+_NUMBERS |= {bool: ("bool", 0, False), int: ("int64", 0, False), float: ("float64", 0, False)}
+_LARGEST = 1 << 63
+
+
+class Code(NamedTuple):
+    """A compiled kernel."""
+
+    object_file: bytes
+    entry: str
+    results: str
+    """Their layout, for `struct`."""
+    several: bool
+    """Whether they are returned as a tuple."""
+
+
+def form_of(argument: Any) -> Form | None:
+    """None if only Numba can pass the argument."""
+    kind = type(argument)
+    if kind is np.ndarray:
+        name, flags = _DTYPES.get(argument.dtype), argument.flags
+        if name and argument.ndim and flags.c_contiguous and flags.aligned:
+            return name, argument.ndim, flags.writeable
+        return None
+    return None if kind is int and not -_LARGEST < argument < _LARGEST else _NUMBERS.get(kind)
+
+
+@functools.cache
+def processor() -> tuple[str, str, str]:
+    """This host's triple, processor and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> Any:
+    """A generator of code for this host, with the settings that Numba gives its own."""
+    triple, name, features = processor()
+    target = llvm.Target.from_triple(triple)
+    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
+    return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)
+
+
+class Routine:
+    """Loaded code, for arguments of certain forms. It runs without the GIL."""
+
+    def __init__(self, code: Code, forms: Sequence[Form]) -> None:
+        # An engine for each, or the helpers that two kernels share would clash.
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+        self._engine.finalize_object()
+        parameters: list[Any] = [ctypes.c_void_p]
+        for name, dimensions, _ in forms:
+            if dimensions:
+                parameters += [ctypes.c_void_p, *dimensions * [ctypes.c_int64]]
+            else:
+                parameters.append(ctypes.c_double if "float" in name else ctypes.c_int64)
+        address = self._engine.get_function_address(code.entry)
+        self._function = ctypes.CFUNCTYPE(None, *parameters)(address)
+        self._results, self._several = struct.Struct(code.results), code.several
+        self._room = ctypes.c_char * self._results.size
+
+    def __call__(self, arguments: Sequence[Any]) -> Any:
+        room = self._room()
+        flat: list[Any] = [room]
+        for argument in arguments:
+            if type(argument) is np.ndarray:
+                flat += argument.ctypes.data, *argument.shape
+            else:
+                flat.append(argument.item() if isinstance(argument, np.generic) else argument)
+        self._function(*flat)
+        results = self._results.unpack(room)
+        return results if self._several else results[0] if results else None
