@@ -12,9 +12,7 @@ from .ranges import offsets_of
 
 # Lone surrogates, as in file names, must survive a round trip.
 _ERRORS = "surrogatepass"
-_GATHER_ROWS = 1 << 15
-# From this length on, copying a string costs more than a turn of a Python loop.
-_LONG = 255
+_KERNEL_BYTES = 1 << 13
 
 
 class Text:
@@ -171,24 +169,25 @@ class Text:
 
 def gather_text(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Text:
     """Copy byte ranges of ``data`` into a new column."""
-    data, offsets = np.ascontiguousarray(data), offsets_of(lengths)
+    offsets = offsets_of(lengths)
+    if not worth_a_kernel(offsets[-1]):
+        return Text(
+            data[np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])], offsets
+        )
+    from .text_kernels import gather_strings
+
     gathered = np.empty(offsets[-1], np.uint8)
-    for first in range(0, len(lengths), _GATHER_ROWS):
-        # All strings of one length move at once, as items of that size.
-        classes = np.minimum(lengths[first : first + _GATHER_ROWS], _LONG).astype(np.uint8)
-        order, counts = first + np.argsort(classes, kind="stable"), np.bincount(classes)
-        sources, targets, bounds = starts.take(order), offsets.take(order), offsets_of(counts)
-        for length in np.flatnonzero(counts).tolist():
-            rows = slice(bounds[length], bounds[length + 1])
-            if length == _LONG:
-                for row in order[rows].tolist():
-                    source = data[starts[row] : starts[row] + lengths[row]]
-                    gathered[offsets[row] : offsets[row + 1]] = source
-            elif length:
-                windows(gathered, length)[targets[rows]] = windows(data, length)[sources[rows]]
+    gather_strings(read_only(data), np.ascontiguousarray(starts), offsets, gathered)
     return Text(gathered, offsets)
 
 
-def windows(data: np.ndarray, width: int) -> np.ndarray:
-    """A view whose item ``i`` is the ``width`` bytes from ``i`` on."""
-    return np.ndarray(len(data) - width + 1, f"V{width}", data, strides=(1,))
+def worth_a_kernel(size: int) -> bool:
+    """Whether this many bytes of text go to compiled code, which small jobs need not load."""
+    return size >= _KERNEL_BYTES
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view for kernels, which are compiled anew for each mix of writable and other arrays."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

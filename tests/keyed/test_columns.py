@@ -29,8 +29,9 @@ def test_text_behaves_as_a_list_of_strings(values, data):
         assert (column != value).tolist() == [other != value for other in values]
 
 
-def test_text_is_gathered_in_steps(monkeypatch):
-    monkeypatch.setattr(text, "_GATHER_ROWS", 50)
+@pytest.mark.parametrize("kernel_bytes", [0, 1 << 30])
+def test_long_and_short_strings_are_gathered(kernel_bytes, monkeypatch):
+    monkeypatch.setattr(text, "_KERNEL_BYTES", kernel_bytes)
     values = ["", "a", "b" * 400, "c" * 255, "d" * 254, "", "cde", "é" * 9, ""]
     picks = np.random.default_rng(0).integers(0, len(values), 200)
     assert Text.from_strings(values).take(picks).tolist() == [values[i] for i in picks]

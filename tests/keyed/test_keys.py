@@ -19,6 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 
+from planaria.framework import text
 from planaria.framework.columns import Columns, Text
 from planaria.framework.operators.keyed import grouping
 from planaria.framework.operators.keyed.hashing import hash_keys
@@ -171,6 +172,26 @@ def test_columns_hash_and_group_as_their_items_do(column):
     assert groups_of(column) == groups_of(objects)
 
 
+@given(st.lists(st.text("aé\0", max_size=30), min_size=1, max_size=12), st.data())
+def test_kernels_treat_text_as_numpy_does(strings, data):
+    picks = data.draw(st.lists(st.integers(0, len(strings) - 1), min_size=1, max_size=30))
+    picked = [strings[pick] for pick in picks]
+    hashes = hash_keys(picked).tolist()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text, "_KERNEL_BYTES", 0)
+        column = Text.from_strings(strings).take(np.array(picks))
+        assert column.tolist() == picked
+        assert hash_keys(column).tolist() == hashes
+        assert groups_of(column) == groups_of(picked)
+
+
+@pytest.mark.parametrize("kernel_bytes", [0, 1 << 30])
+def test_strings_hash_as_they_did_when_checkpoints_were_written(kernel_bytes, monkeypatch):
+    monkeypatch.setattr(text, "_KERNEL_BYTES", kernel_bytes)
+    released = [0x52492C0C36610EB0, 0xF863535E519B58DF, 0xD7C6E7722BFE7D59, 0x40397270F63E7F]
+    assert hash_keys(["", "abcdefgh", "é" * 21, b"abc"]).tolist() == released
+
+
 def groups_of(keys):
     groups = grouping.group(keys)
     return sorted(rows.tolist() for rows in np.split(groups.order, groups.starts[1:]))
@@ -185,7 +206,9 @@ def groups_of(keys):
         Columns(a=["x", "x", "x", "x", "y", "y", "x"], b=[0.5, 1, 2, 1, 1, 1, 0.5]),
     ],
 )
-def test_colliding_hashes_do_not_merge_keys(keys, monkeypatch):
+@pytest.mark.parametrize("kernel_bytes", [0, 1 << 30])
+def test_colliding_hashes_do_not_merge_keys(keys, kernel_bytes, monkeypatch):
+    monkeypatch.setattr(text, "_KERNEL_BYTES", kernel_bytes)
     monkeypatch.setattr(grouping, "hash_keys", lambda keys: np.zeros(len(keys), np.uint64))
     assert groups_of(keys) == [[0, 6], [1, 3], [2], [4, 5]]
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...columns import Columns, Text, take
-from .hashing import hash_keys, is_native, load_words, word_places
+from ...text import read_only, worth_a_kernel
+from .hashing import hash_keys, is_native
 from .identity import plain_all
 from .keys import key_objects
-
-_STEP = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def _separate_collisions(
     if opens.all():
         return
     strangers = _changes(keys, order) & ~opens[1:]
-    for code in np.unique(codes[1:][strangers]):
+    for code in set(codes[1:][strangers]):
         run = slice(codes.searchsorted(code), codes.searchsorted(code, "right"))
         firsts = _first_rows(take(keys, order[run]))
         order[run] = order[run][np.argsort(firsts, kind="stable")]
@@ -108,29 +107,12 @@ def _changes(keys: Any, order: np.ndarray) -> np.ndarray:
 
 
 def _text_changes(text: Text, order: np.ndarray) -> np.ndarray:
-    # The length and first two words are read in storage order, so that comparing a short string
-    # costs one cache miss.
-    heads = np.empty((len(text), 3), np.uint64)
-    for start in range(0, len(text), _STEP):
-        part, head = text[start : start + _STEP], heads[start : start + _STEP]
-        head[:, 0] = lengths = part.lengths
-        for word in range(2):
-            head[:, 1 + word] = load_words(
-                part.data, part.offsets[:-1] + 8 * word, lengths - 8 * word
-            )
+    if not worth_a_kernel(len(text.data)):
+        ordered = text.take(order)
+        return ordered[1:] != ordered[:-1]
+    from ...text_kernels import mark_changes
 
     changes = np.empty(len(order) - 1, bool)
-    for start in range(0, len(changes), _STEP):
-        rows = order[start : start + _STEP + 1]
-        head = heads.take(rows, axis=0)
-        unequal = head[1:] != head[:-1]
-        differ = unequal[:, 0] | unequal[:, 1] | unequal[:, 2]
-        long = np.flatnonzero(~differ & (head[1:, 0] > 16))
-        tails = [text.offsets.take(rows[long + side]) + 16 for side in range(2)]
-        lengths = head[long, 0].view(np.int64) - 16
-        for pairs, skip in word_places(lengths):
-            left = lengths.take(pairs) - skip
-            one, other = (load_words(text.data, tail.take(pairs) + skip, left) for tail in tails)
-            differ[long[pairs[one != other]]] = True
-        changes[start : start + _STEP] = differ
+    starts = text.offsets.take(order)
+    mark_changes(read_only(text.data), starts, text.offsets[1:].take(order) - starts, changes)
     return changes

@@ -1,11 +1,11 @@
 """64-bit hashes of keys that are the same in every process, for objects and columns alike.
 
 Python's own hash of a string changes with the process, and hashing libraries take one value per
-call. These hashes are whole-array NumPy operations, and a column hashes as its items would.
+call. These hashes are computed for whole arrays, and a column hashes as its items would.
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
@@ -13,17 +13,15 @@ import numpy as np
 
 from ...columns import Columns, Text, items
 from ...ranges import offsets_of
-from ...text import windows
+from ...text import read_only, worth_a_kernel
 from .identity import NAN, NAT, TIME_TAGS, plain_all, split_times
 
 # Temporaries of this many rows stay in the processor's cache.
 _STEP = 1 << 15
-_SHORT = 32
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STRING, _BYTES, _TUPLE, _SET, _FLOAT, _NONE, _TAG = np.arange(1, 8, dtype=np.uint64) * (
     np.uint64(0xD1B54A32D192ED03)
 )
-_LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
 def hash_keys(keys: Any) -> np.ndarray:
@@ -41,31 +39,6 @@ def is_native(column: Any) -> bool:
     if isinstance(column, np.ndarray):
         return column.dtype.kind in "biufmM" and column.dtype.itemsize <= 8
     return isinstance(column, Text)
-
-
-def word_places(lengths: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
-    """Cover strings of these lengths with 8-byte words, as arrays of rows and offsets in them."""
-    rows = np.arange(len(lengths))
-    # Most keys are short, and cheaper to walk word by word than to flatten.
-    for skip in range(0, _SHORT, 8):
-        yield rows, skip
-        rows = rows.take(np.flatnonzero(lengths.take(rows) > skip + 8))
-        if not len(rows):
-            return
-    counts = (lengths.take(rows) - _SHORT + 7) >> 3
-    yield np.repeat(rows, counts), _SHORT + 8 * _positions(counts)
-
-
-def load_words(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The first 8 bytes of each range of ``data`` as a word, padded with zeros."""
-    if len(data) < 8:
-        data = np.pad(data, (0, 8))
-    # A word that would reach past the data is read earlier and shifted into place.
-    loaded = np.minimum(starts, len(data) - 8)
-    words = windows(data, 8)[loaded].view("<u8")
-    late = np.flatnonzero(loaded != starts)
-    words[late] >>= (8 * (starts[late] - loaded[late])).view(np.uint64)
-    return words & _LOW_BYTES.take(lengths, mode="clip")
 
 
 def _mix(words: np.ndarray) -> np.ndarray:
@@ -119,13 +92,20 @@ def _hash_any(keys: Any) -> np.ndarray:
 
 
 def _hash_text(text: Text, tag: np.uint64) -> np.ndarray:
+    if worth_a_kernel(len(text.data)):
+        from ...text_kernels import hash_strings
+
+        hashes = np.empty(len(text), np.uint64)
+        hash_strings(read_only(text.data), read_only(text.offsets), tag, hashes)
+        return hashes
+    # Each string is padded with zeros to whole words, an empty one to one word.
     lengths = text.lengths
-    digests = lengths.view(np.uint64) * _GOLDEN + tag
-    for rows, skip in word_places(lengths):
-        words = load_words(text.data, text.offsets.take(rows) + skip, lengths.take(rows) - skip)
-        words += np.array(skip, np.uint64, ndmin=1) * _GOLDEN
-        np.add.at(digests, rows, _mix(words))
-    return _mix(digests)
+    counts = np.maximum(lengths + 7 >> 3, 1)
+    words = offsets_of(counts)
+    padded = np.zeros(8 * words[-1], np.uint8)
+    padded[np.repeat(8 * words[:-1], lengths) + _positions(lengths)] = text.data
+    parts = _mix(padded.view("<u8") + (8 * _positions(counts)).view(np.uint64) * _GOLDEN)
+    return _mix(_sum_runs(parts, counts) + lengths.view(np.uint64) * _GOLDEN + tag)
 
 
 def _hash_floats(values: np.ndarray) -> np.ndarray:
