@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -183,7 +184,8 @@ def gather_text(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Te
 
 def worth_a_kernel(size: int) -> bool:
     """Whether this many bytes of text go to compiled code, which small jobs need not load."""
-    return size >= _KERNEL_BYTES
+    # Users turn Numba off to debug their own functions, and these kernels cannot run as Python.
+    return size >= _KERNEL_BYTES and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

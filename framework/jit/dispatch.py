@@ -45,8 +45,12 @@ class _SharedCache(FunctionCache):
 
 
 def cached(function: Callable[..., Any]) -> Any:
-    """A dispatcher that keeps its machine code on disk."""
-    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    """A dispatcher that keeps its machine code on disk, if any folder for it can be written."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        dispatcher = numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
     # With another Numba than expected, or none (NUMBA_DISABLE_JIT), its own cache will do.
     if hasattr(dispatcher, "_cache") and hasattr(FunctionCache, "_load_overload"):
         cache = dispatcher._cache = _SharedCache(function)

@@ -158,6 +158,22 @@ def test_code_goes_to_the_users_cache_if_not_beside_its_source(job, tmp_path):
     assert len([*tmp_path.glob("cache/planaria/*.code")]) == 1
 
 
+def test_a_kernel_runs_where_no_cache_can_be_written(job, tmp_path):
+    (tmp_path / "__pycache__").touch()
+    assert job(XDG_CACHE_HOME=str(tmp_path / "mine.py" / "cache")) == ["10", "True"]
+
+
+def test_text_keys_work_with_numba_turned_off():
+    script = (
+        "import planaria\n"
+        "with planaria.Context() as ctx:\n"
+        "    pairs = ctx.generate(20_000).map(lambda n: (f'key{n % 9000}', 1))\n"
+        "    print(pairs.reduce_pair(max).size())\n"
+    )
+    done = execute([sys.executable, "-c", script], {"NUMBA_DISABLE_JIT": "1"})
+    assert done.stdout == "9000\n", done.stderr
+
+
 def test_the_main_jobs_need_no_numba_once_compiled(tmp_path):
     edges = "".join(f"{n} {n * n % 9973}\n{n} {n // 2}\n" for n in range(40_000))
     (tmp_path / "edges.txt").write_text(edges)
