@@ -66,7 +66,7 @@ class Mpirun:
         with pipe:
             for noise, data in self._pieces(pipe.fileno(), descriptor):
                 # While it gives up over a lost daemon, PRRTE may write stray bytes of its memory.
-                if noise and lost_daemon_in(data):
+                if lost_daemon_in(data):
                     self._aborting = True
                 kind = "noise" if noise or self._aborting else "output"
                 self._post({"kind": kind, "descriptor": descriptor, "data": data})

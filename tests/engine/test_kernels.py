@@ -87,7 +87,7 @@ def test_a_read_only_array_can_be_read_and_not_written():
 
 def test_an_integer_is_never_cut_short():
     assert [same(number) for number in (-(2**63), 2**63 - 1)] == [-(2**63), 2**63 - 1]
-    with pytest.raises((OverflowError, ValueError, numba.TypingError)):
+    with pytest.raises(OverflowError):
         same(2**64)
 
 

@@ -11,6 +11,7 @@ from planaria.cli.noise import HOLD_SECONDS, NoiseFilter, crash_in, lost_daemon_
 
 HELP, SHORT = b"-" * 74 + b"\n", b"-" * 60 + b"\n"
 CRASH = b"[vm:08584] Signal: Segmentation fault (11)\n"
+NOTICED = HELP + b"prterun noticed\n" + HELP
 LOST_DAEMON = HELP + b"PRTE lost one\n  Remote daemon: [prterun-a-1@0,2] on node b\n" + HELP
 LOST_SHELL = SHORT + b"A daemon failed\n\n  Remote host:   b\n  Daemon exit status: 255\n" + SHORT
 UNREACHED = SHORT + b"A daemon was unable\n  Local host:    a\n  Remote host:   b\n" + SHORT
@@ -25,9 +26,10 @@ def sort(stream, descriptor):
 
 
 @pytest.mark.parametrize("descriptor", [1, 2])
-@pytest.mark.parametrize("said", [CRASH, LOST_DAEMON, LOST_SHELL, UNREACHED])
+@pytest.mark.parametrize("said", [CRASH, NOTICED, LOST_DAEMON, LOST_SHELL, UNREACHED])
 def test_noise_is_told_from_output(said, descriptor):
     output = b"[info] fine\n" + SHORT + b"my table\n" + SHORT + b"*** 3 tests failed\n"
+    output += b"-" * 40 + b"\n"
     assert sort(output + said + b"\0" + output, descriptor) == ([said], 2 * output)
 
 
@@ -57,7 +59,10 @@ def test_what_the_noise_says():
     assert [lost_daemon_in(said, started=False) for said in texts] == ["b", None, None]
 
 
-@pytest.mark.parametrize(("said", "shown"), [(LOST_DAEMON, b""), (b"", b"\x155")])
+@pytest.mark.parametrize(
+    ("said", "shown"),
+    [(LOST_DAEMON, b""), (b"  Remote daemon: [prterun-a-1@0,2] on node b\n", b""), (b"", b"\x155")],
+)
 def test_stray_bytes_after_a_lost_daemon_are_not_the_jobs_output(said, shown):
     script = 'printf "%s" "$0" >&2; printf "\\025\\065"'
     events = []
