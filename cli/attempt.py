@@ -73,6 +73,11 @@ class Attempt:
         return not all(rank.ready for rank in self.ranks)
 
     @property
+    def greeted(self) -> bool:
+        """Whether any rank has reached the launcher."""
+        return any(rank.host for rank in self.ranks)
+
+    @property
     def dead(self) -> list[int]:
         """The ranks that died before they had finished, earliest first."""
         deaths = ((rank.died, number) for number, rank in enumerate(self.ranks))
@@ -200,7 +205,7 @@ class Attempt:
             return None
         if status < 0:
             return Breakdown(f"mpirun was killed by signal {-status}")
-        if not any(rank.host for rank in self.ranks) and status not in (0, 9, 128 + 9):
+        if not self.greeted and status not in (0, 9, 128 + 9):
             refusal = Ending.plain(BAD_USAGE, "mpirun could not start the ranks", "StartError")
             return Breakdown("mpirun could not start the ranks", otherwise=refusal)
         if self.starting:

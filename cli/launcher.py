@@ -180,7 +180,6 @@ class Launcher:
 
     def _hear_own(self, event: Event) -> None:
         attempt = self.attempt
-        started = any(rank.host for rank in attempt.ranks)
         match event["kind"]:
             case "suspend":
                 self.requests.add(event["number"])
@@ -191,11 +190,12 @@ class Launcher:
                 self._display.notice(event["text"])
             case "output":
                 # Before there are ranks it is mpirun that speaks, and some of its errors go to 1.
-                self._show(event["descriptor"] if started else 2, event["data"])
+                self._show(event["descriptor"] if attempt.greeted else 2, event["data"])
             case "noise":
                 self.noise.extend(event["data"].splitlines(keepends=True))
                 attempt.crash = attempt.crash or crash_in(event["data"])
-                attempt.daemonless = attempt.daemonless or lost_daemon_in(event["data"], started)
+                lost = lost_daemon_in(event["data"], started=attempt.greeted)
+                attempt.daemonless = attempt.daemonless or lost
                 if self._options.verbose:
                     self._display.write(2, event["data"])
             case "mpirun" if event["attempt"] == attempt.number:

@@ -12,6 +12,7 @@ from .io import TextChunk, TextFile, check_output, file_info
 from .primitives import Summary
 from .ranges import offsets_of, share
 from .shards import Shards
+from .views import readonly
 
 __all__ = [
     "DIA",
@@ -40,6 +41,7 @@ __all__ = [
     "items",
     "nbytes",
     "offsets_of",
+    "readonly",
     "share",
     "take",
 ]

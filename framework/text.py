@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .ranges import offsets_of
+from .views import readonly
 
 # Lone surrogates, as in file names, must survive a round trip.
 _ERRORS = "surrogatepass"
@@ -178,7 +179,7 @@ def gather_text(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> Te
     from .text_kernels import gather_strings
 
     gathered = np.empty(offsets[-1], np.uint8)
-    gather_strings(read_only(data), np.ascontiguousarray(starts), offsets, gathered)
+    gather_strings(readonly(data), readonly(starts), offsets, gathered)
     return Text(gathered, offsets)
 
 
@@ -186,10 +187,3 @@ def worth_a_kernel(size: int) -> bool:
     """Whether this many bytes of text go to compiled code, which small jobs need not load."""
     # Users turn Numba off to debug their own functions, and these kernels cannot run as Python.
     return size >= _KERNEL_BYTES and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """A view for kernels, which are compiled anew for each mix of writable and other arrays."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

@@ -3,17 +3,11 @@
 import numpy as np
 
 from ...framework import offsets_of as offsets_of
+from ...framework import readonly as readonly
 from .radix import sort_pairs
 
 # A table indexed by value beats sorting or hashing while it is not much longer than the data.
 _TABLE_FACTOR = 8
-
-
-def readonly(array: np.ndarray) -> np.ndarray:
-    """A contiguous read-only view, so that a kernel is compiled for one array type only."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 def run_starts(ascending: np.ndarray) -> np.ndarray:

@@ -3,6 +3,9 @@
 Importing Numba takes a fifth of a second on every rank, so it is put off until there is something
 to compile. A kernel that stands alone never needs it again. Such a kernel takes numbers and
 contiguous arrays of numbers, returns numbers, and neither allocates nor raises.
+
+Importing this package loads LLVM: keep kernels in files of their own, and import those where they
+are first needed.
 """
 
 from collections.abc import Callable

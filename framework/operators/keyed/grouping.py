@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...columns import Columns, Text, take
-from ...text import read_only, worth_a_kernel
+from ...text import worth_a_kernel
+from ...views import readonly
 from .hashing import hash_keys, is_native
 from .identity import plain_all
 from .keys import key_objects
@@ -84,7 +85,7 @@ def _separate_collisions(
     if opens.all():
         return
     strangers = _changes(keys, order) & ~opens[1:]
-    for code in set(codes[1:][strangers]):
+    for code in set(codes[1:][strangers]):  # np.unique would import numpy.ma
         run = slice(codes.searchsorted(code), codes.searchsorted(code, "right"))
         firsts = _first_rows(take(keys, order[run]))
         order[run] = order[run][np.argsort(firsts, kind="stable")]
@@ -114,5 +115,5 @@ def _text_changes(text: Text, order: np.ndarray) -> np.ndarray:
 
     changes = np.empty(len(order) - 1, bool)
     starts = text.offsets.take(order)
-    mark_changes(read_only(text.data), starts, text.offsets[1:].take(order) - starts, changes)
+    mark_changes(readonly(text.data), starts, text.offsets[1:].take(order) - starts, changes)
     return changes

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...columns import Columns, Text, items
 from ...ranges import offsets_of
-from ...text import read_only, worth_a_kernel
+from ...text import worth_a_kernel
+from ...views import readonly
 from .identity import NAN, NAT, TIME_TAGS, plain_all, split_times
 
 # Temporaries of this many rows stay in the processor's cache.
@@ -96,7 +97,7 @@ def _hash_text(text: Text, tag: np.uint64) -> np.ndarray:
         from ...text_kernels import hash_strings
 
         hashes = np.empty(len(text), np.uint64)
-        hash_strings(read_only(text.data), read_only(text.offsets), tag, hashes)
+        hash_strings(readonly(text.data), readonly(text.offsets), tag, hashes)
         return hashes
     # Each string is padded with zeros to whole words, an empty one to one word.
     lengths = text.lengths
