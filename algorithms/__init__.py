@@ -1,17 +1,16 @@
 """Graphs, graph files, generators and algorithms. None of them handles a failure itself."""
 
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-# Loaded later, the module `pagerank` would take the place of the function.
 from .graph import Adjacency, Graph, Rounds, VertexValues
-from .pagerank import NotConverged, PageRank, pagerank
+from .ranking.pagerank import NotConverged, PageRank, pagerank
 
 if TYPE_CHECKING:
-    from .communities import Communities, label_propagation
-    from .components import Components, connected_components, largest_component
-    from .cores import core_numbers, k_core
+    from .clustering.communities import Communities, label_propagation
+    from .connectivity.components import Components, connected_components, largest_component
     from .counting import (
         count_five_cycles,
         count_four_cycles,
@@ -19,6 +18,9 @@ if TYPE_CHECKING:
         local_clustering,
         vertex_triangles,
     )
+    from .cuts.mincut import MinimumCut, minimum_cut
+    from .density.cores import core_numbers, k_core
+    from .density.orientation import Orientation, orient_edges
     from .files import (
         EdgeList,
         from_networkx,
@@ -30,10 +32,8 @@ if TYPE_CHECKING:
         write_graph,
     )
     from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
-    from .mincut import MinimumCut, minimum_cut
-    from .orientation import Orientation, orient_edges
-    from .paths import UNREACHED, bfs, shortest_paths
-    from .wordcount import word_count
+    from .text.wordcount import word_count
+    from .traversal.paths import UNREACHED, bfs, shortest_paths
 
 __all__ = [
     "UNREACHED",
@@ -80,11 +80,24 @@ __all__ = [
 ]
 
 # Where the other names are looked for. They load on first use, since every rank pays for imports.
-_HOMES = "wordcount components paths communities counting cores files generators orientation mincut"
+_HOMES = (
+    "text.wordcount",
+    "connectivity.components",
+    "traversal.paths",
+    "clustering.communities",
+    "counting",
+    "density.cores",
+    "files",
+    "generators",
+    "density.orientation",
+    "cuts.mincut",
+)
+# Imported later by its former path, this module would take the place of the function.
+sys.modules[f"{__name__}.pagerank"] = sys.modules[pagerank.__module__]
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES.split() if name in __all__ else ():
+    for home in _HOMES if name in __all__ else ():
         if name in vars(module := import_module(f".{home}", __name__)):
             return globals().setdefault(name, getattr(module, name))
     if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from .pieces import Frame, Piece, touching
+from .fragments import Fragment, Frame, touching
 from .ranges import Ids, as_ranges, overlap
 
 
@@ -67,14 +67,14 @@ class Submission:
         self.count = len(self._objects)
         self.nbytes = sum(map(len, chain.from_iterable(self._objects)))
 
-    def pieces(self, index: int, span: range) -> Iterator[Piece]:
+    def fragments(self, index: int, span: range) -> Iterator[Fragment]:
         """The blocks from this rank's `index`-th on, to be stored at the positions `span`."""
         if self.row_type is None:
             for offset, position in enumerate(span):
-                yield Piece.seal(range(position, position + 1), self._objects[index + offset])
+                yield Fragment.seal(range(position, position + 1), self._objects[index + offset])
         else:
             width = self.row_type.nbytes
-            yield Piece.seal(span, (self._rows[index * width : (index + len(span)) * width],))
+            yield Fragment.seal(span, (self._rows[index * width : (index + len(span)) * width],))
 
 
 def _bytes_of(contiguous: np.ndarray) -> Frame:
@@ -90,23 +90,23 @@ def _pickled(key: int, value: Any) -> tuple[Frame, ...]:
     return tuple(np.frombuffer(part, np.uint8) for part in (head, *(b.raw() for b in buffers)))
 
 
-def decode_rows(row_type: RowType, wanted: list[range], pieces: list[Piece]) -> np.ndarray:
+def decode_rows(row_type: RowType, wanted: list[range], fragments: list[Fragment]) -> np.ndarray:
     """A new array of the rows at the `wanted` positions, in that order."""
     result = np.empty((sum(map(len, wanted)), *row_type.shape), row_type.dtype)
     target, filled = _bytes_of(result), 0
     for span in wanted:
-        for piece in touching(pieces, span):
-            (frame,) = piece.cut(overlap(span, piece.span)).frames
+        for fragment in touching(fragments, span):
+            (frame,) = fragment.cut(overlap(span, fragment.span)).frames
             target[filled : filled + len(frame)] = frame
             filled += len(frame)
     return result
 
 
 def decode_objects(
-    ids: Iterable[range], wanted: Iterable[range], pieces: list[Piece]
+    ids: Iterable[range], wanted: Iterable[range], fragments: list[Fragment]
 ) -> dict[int, Any]:
-    """The objects at the `wanted` positions, by id. They take over the pieces' memory."""
-    frames = {piece.span.start: piece.frames for piece in pieces}
+    """The objects at the `wanted` positions, by id. They take over the fragments' memory."""
+    frames = {fragment.span.start: fragment.frames for fragment in fragments}
     positions = dict(zip(chain.from_iterable(ids), chain.from_iterable(wanted), strict=True))
     return {
         key: pickle.loads(frames[position][0].data, buffers=frames[position][1:])

@@ -12,7 +12,7 @@ from ..comm import Communicator, world
 from .catalog import Catalog
 from .encoding import RowType, Submission, decode_objects, decode_rows
 from .errors import DataLoss
-from .pieces import Bundle, Piece, first_position
+from .fragments import Bundle, Fragment, first_position
 from .placement import Placement, group_count
 from .ranges import Ids, as_ranges, gaps, share_out
 from .version import Version
@@ -99,7 +99,7 @@ class Store:
     def nbytes(self) -> int:
         """Bytes of replicas on this rank."""
         held = self._latest.held.values() if self._latest else ()
-        return sum(piece.nbytes for pieces in held for piece in pieces)
+        return sum(fragment.nbytes for fragments in held for fragment in fragments)
 
     def submit(self, blocks: Mapping[int, Any] | np.ndarray, ids: Ids | None = None) -> int:
         """Replace the store's contents by copies of all ranks' `blocks`; give the version number.
@@ -125,17 +125,17 @@ class Store:
         )
         version = Version(catalog, placement, row_type)
 
-        together: dict[frozenset[int], list[Piece]] = defaultdict(list)
+        together: dict[frozenset[int], list[Fragment]] = defaultdict(list)
         index = 0
         for run in submitted[rank]:
             for group, span in placement.split(catalog.positions(run)):
-                together[frozenset(placement.holders(group))] += submission.pieces(index, span)
+                together[frozenset(placement.holders(group))] += submission.fragments(index, span)
                 index += len(span)
         outgoing: dict[int, list[Bundle]] = defaultdict(list)
         sent = 0
-        for holders, pieces in together.items():
-            bundle = Bundle.pack(pieces, private=rank in holders)
-            sent += len(holders - {rank}) * sum(piece.nbytes for piece in pieces)
+        for holders, fragments in together.items():
+            bundle = Bundle.pack(fragments, private=rank in holders)
+            sent += len(holders - {rank}) * sum(fragment.nbytes for fragment in fragments)
             for holder in holders:
                 outgoing[holder].append(bundle)
         incoming = self.comm.exchange(outgoing)
@@ -189,11 +189,11 @@ class Store:
         if fetched.lost:
             raise DataLoss(version.catalog.ids(fetched.lost))
         if version.row_type is not None:
-            pieces = sorted(chain(*fetched.pieces.values()), key=first_position)
-            return decode_rows(version.row_type, wanted, pieces)
-        # Objects live on in the memory of their pieces, which must not be that of our replicas.
-        own = map(Piece.copy, fetched.pieces.pop(self.comm.rank, []))
-        return decode_objects(runs, wanted, list(chain(own, *fetched.pieces.values())))
+            fragments = sorted(chain(*fetched.fragments.values()), key=first_position)
+            return decode_rows(version.row_type, wanted, fragments)
+        # Objects live on in the memory of their fragments, which must not be that of our replicas.
+        own = map(Fragment.copy, fetched.fragments.pop(self.comm.rank, []))
+        return decode_objects(runs, wanted, list(chain(own, *fetched.fragments.values())))
 
     def repair(self) -> int:
         """Rebuild the replicas that died or fail their checksum; give the bytes rebuilt here.
@@ -216,26 +216,26 @@ class Store:
             if not after.members.issuperset(old):
                 for holder in set(after.holders(group)).difference(old):
                     appointed[holder].append(group)
-        sound: dict[int, list[Piece]] = {
+        sound: dict[int, list[Fragment]] = {
             group: [] for group in chain(*self.comm.exchange(appointed).values())
         }
-        for group, pieces in version.held.items():
-            sound[group] = [piece for piece in pieces if piece.intact()]
+        for group, fragments in version.held.items():
+            sound[group] = [fragment for fragment in fragments if fragment.intact()]
         wanted = [
             gap
-            for group, pieces in sound.items()
-            for gap in gaps(before.span(group), (piece.span for piece in pieces))
+            for group, fragments in sound.items()
+            for gap in gaps(before.span(group), (fragment.span for fragment in fragments))
         ]
         fetched = version.fetch(self.comm, wanted)
 
         self.sent_bytes += fetched.served_bytes
-        rebuilt = list(chain(*fetched.pieces.values()))
+        rebuilt = list(chain(*fetched.fragments.values()))
         version.placement, version.held = after, sound
         version.keep(rebuilt)
         if fetched.lost:
             version.gone = fetched.lost
             raise DataLoss(version.catalog.ids(fetched.lost))
-        return sum(piece.nbytes for piece in rebuilt)
+        return sum(fragment.nbytes for fragment in rebuilt)
 
     def lost(self) -> list[range]:
         """The ids whose holders have all died, or that a repair could not rebuild.

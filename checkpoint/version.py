@@ -8,18 +8,18 @@ from typing import NamedTuple
 from ..comm import Communicator
 from .catalog import Catalog
 from .encoding import RowType
-from .pieces import Piece, first_position, touching
+from .fragments import Fragment, first_position, touching
 from .placement import Placement
 from .ranges import gaps, overlap, union
 
-Answer = list[list[Piece]]
-"""The pieces that a holder found for each span that it was asked for."""
+Answer = list[list[Fragment]]
+"""The fragments that a holder found for each span that it was asked for."""
 
 
 class Fetched(NamedTuple):
     """What a fetch gave. `lost` and `error` are the same on all ranks."""
 
-    pieces: dict[int, list[Piece]]  # by the rank that served them
+    fragments: dict[int, list[Fragment]]  # by the rank that served them
     served_bytes: int
     lost: list[range]
     error: Exception | None
@@ -49,20 +49,20 @@ def _complete(requests: Mapping[int, list[range]], answers: Mapping[int, Answer]
 
 @dataclass
 class Version:
-    """`held` has an entry for each group that `placement` gives this rank, its pieces ascending."""
+    """`held` has the fragments, ascending, of each group that `placement` gives this rank."""
 
     catalog: Catalog
     placement: Placement
     row_type: RowType | None
-    held: dict[int, list[Piece]] = field(default_factory=dict)
+    held: dict[int, list[Fragment]] = field(default_factory=dict)
     gone: list[range] = field(default_factory=list)  # positions that a repair found lost
 
-    def keep(self, pieces: Iterable[Piece]) -> None:
-        """Add pieces to this rank's replicas."""
+    def keep(self, fragments: Iterable[Fragment]) -> None:
+        """Add fragments to this rank's replicas."""
         touched = set()
-        for piece in pieces:
-            group = self.placement.group_of(piece.span.start)
-            self.held.setdefault(group, []).append(piece)
+        for fragment in fragments:
+            group = self.placement.group_of(fragment.span.start)
+            self.held.setdefault(group, []).append(fragment)
             touched.add(group)
         for group in touched:
             self.held[group].sort(key=first_position)
@@ -80,7 +80,7 @@ class Version:
             for span in union(wanted)
             for group, part in self.placement.split(span)
         ]
-        pieces: dict[int, list[Piece]] = defaultdict(list)
+        fragments: dict[int, list[Fragment]] = defaultdict(list)
         lost: list[range] = []
         served = 0
         while True:
@@ -99,14 +99,14 @@ class Version:
             wants = []
             for rank, own in asking.items():
                 for want, found in zip(own, replies[rank], strict=True):
-                    pieces[rank] += found
-                    for gap in gaps(want.span, (piece.span for piece in found)):
+                    fragments[rank] += found
+                    for gap in gaps(want.span, (fragment.span for fragment in found)):
                         wants.append(_Want(want.group, gap, want.untried[1:]))
             if all_smooth:
-                return Fetched(pieces, served, [], None)
+                return Fetched(fragments, served, [], None)
             verdict = comm.allreduce(_Verdict(bool(wants), lost, error), _combine)
             if verdict.error or not verdict.again:
-                return Fetched(pieces, served, union(verdict.lost), verdict.error)
+                return Fetched(fragments, served, union(verdict.lost), verdict.error)
 
     def _servers(self, group: int, rank: int, places: Mapping[int, int]) -> list[int]:
         """The live holders of a group, in the order in which `rank` asks them.
@@ -128,11 +128,11 @@ class Version:
         """For each requested span, the parts of it that are here and pass their checksum."""
         intact: dict[int, bool] = {}
 
-        def find(span: range) -> list[Piece]:
-            pieces = touching(self.held[self.placement.group_of(span.start)], span)
-            for piece in pieces:
-                if piece.span.start not in intact:
-                    intact[piece.span.start] = piece.intact()
-            return [p.cut(overlap(span, p.span)) for p in pieces if intact[p.span.start]]
+        def find(span: range) -> list[Fragment]:
+            fragments = touching(self.held[self.placement.group_of(span.start)], span)
+            for fragment in fragments:
+                if fragment.span.start not in intact:
+                    intact[fragment.span.start] = fragment.intact()
+            return [p.cut(overlap(span, p.span)) for p in fragments if intact[p.span.start]]
 
         return {rank: [find(span) for span in spans] for rank, spans in requests.items()}

@@ -1,9 +1,8 @@
-"""The ``planaria`` command, and the launcher and supervisor behind it."""
+"""The ``planaria`` command: it parses, hands over to the launcher, and prints."""
 
 
 def main() -> None:
     """Run the command line."""
-    # Imported here because ranks and wardens load this package too, and have no use for click.
     from .app import app
 
     app(prog_name="planaria")

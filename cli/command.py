@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 import click
 
-from .job import unwritable
+from ..launcher.job import unwritable
 from .options import JobOption, job_options, split_options
 
 Body = Callable[..., dict[str, Any]]
@@ -48,8 +48,8 @@ class JobCommand(click.Command):
 
 class _AlgorithmCommand(JobCommand):
     def invoke(self, ctx: click.Context) -> None:
+        from ..launcher.tasks import CommandTask
         from .execute import execute
-        from .tasks import CommandTask
 
         assert self.callback is not None
         options, arguments = split_options(ctx.params)

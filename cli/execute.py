@@ -7,10 +7,10 @@ import sys
 import click
 
 from ..comm import launched
-from .display import Display
-from .job import JOB_ERROR, SUSPENDED, BadOption, Options, Outcome
-from .summary import readable
-from .tasks import Task
+from ..launcher.job import JOB_ERROR, SUSPENDED, BadOption, Options, Outcome
+from ..launcher.reporting.display import Display
+from ..launcher.reporting.summary import readable
+from ..launcher.tasks import Task
 
 
 def execute(task: Task, options: Options) -> int:
@@ -18,15 +18,15 @@ def execute(task: Task, options: Options) -> int:
     display = Display(task.name, options.quiet)
     try:
         if launched():
-            from .join import join
+            from ..launcher.rank.join import join
 
             return join(task, options, display, lambda end: present(end, task, options, display))
-        from .supervisor import Supervisor
+        from ..launcher.supervisor import Supervisor
 
         outcome = Supervisor(task, options, display, shlex.join(sys.argv[1:])).run()
         present(outcome, task, options, display)
         if options.max_requeues and outcome.warned and outcome.ending.status == SUSPENDED:
-            from .slurm import requeue
+            from ..launcher.slurm.batch import requeue
 
             requeue(options.max_requeues, display)
     except BadOption as problem:

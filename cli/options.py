@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .job import DEFAULT_MAX_RESTARTS, DEFAULT_STALL_SECONDS, Options
+from ..launcher.job import DEFAULT_MAX_RESTARTS, DEFAULT_STALL_SECONDS, Options
 
 # Keeps the shared options from clashing with the parameter names of a command.
 _PREFIX = "job_"

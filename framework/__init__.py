@@ -2,16 +2,14 @@
 
 from .broadcast import Broadcast
 from .columns import Batch, Columns, Row, Text, concat, items, nbytes, take
-from .context import Context
-from .dia import DIA
-from .engine.exchange import Piece
-from .engine.faults import RemoteTraceback
-from .engine.shelf import Spool
+from .context import DIA, Context, Shards
+from .engine.caught import RemoteTraceback
+from .engine.nodes.exchange import Piece
+from .engine.storage.storage import Spool
 from .errors import DiskFull, InputError, PlanariaError, PlanMismatch, Suspended, Unrecoverable
 from .io import TextChunk, TextFile, check_output, file_info
 from .primitives import Summary
 from .ranges import offsets_of, share
-from .shards import Shards
 from .views import readonly
 
 __all__ = [

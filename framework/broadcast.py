@@ -2,7 +2,7 @@
 
 from typing import Any, NoReturn, TypeVar
 
-from .engine.frozen import Shared, freeze
+from .engine.storage.serialized import Shared, serialize
 
 T = TypeVar("T")
 
@@ -15,7 +15,7 @@ class Broadcast(Shared[T]):
     """
 
     def __init__(self, value: T) -> None:
-        super().__init__(_read_only(freeze(value, from_script=True).load()))
+        super().__init__(_read_only(serialize(value, from_script=True).load()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Broadcast, (self.value,)

@@ -1,22 +1,62 @@
-"""The entry point of a job."""
+"""The three classes that a script works with, put together from their operator families.
+
+Each gives instances of the others, so they meet here, above all that they are made of.
+"""
 
 from __future__ import annotations
 
-import os
-import sys
-from types import TracebackType
-from typing import Any, Self
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn
 
-from ..comm import CommunicationError, Communicator, launched, link, world
-from .engine.faults import RemoteTraceback, joined_traceback
-from .engine.scheduler import Engine
-from .errors import InputError, PlanMismatch
-from .io import FileSources
+from .io import FileOutputs, FileSources
+from .job import Job
+from .operators.actions import Actions
+from .operators.keyed import KeyedOperators
+from .operators.local import LocalOperators
+from .operators.ordered import OrderedOperators
+from .operators.shards import ShardOperators
 from .operators.sources import Sources
-from .settings import Settings
 
 
-class Context(FileSources, Sources):
+class DIA(KeyedOperators, OrderedOperators, Actions, FileOutputs, LocalOperators):
+    """An ordered sequence of items, spread over the job's blocks.
+
+    Operators are lazy and give a new DIA. Actions compute, and return the same value on every
+    rank. The items of a block come in batches: lists, NumPy arrays or :class:`Columns`.
+    """
+
+    ctx: Context
+
+    def shards(self, fn: Callable[..., Any] | None = None) -> Shards:
+        """One value per block: ``fn(index, batches)``, by default the list of its batches."""
+        return Shards(self.ctx, self._local(fn or _listed, [self], "shards", single=True))
+
+    def __repr__(self) -> str:
+        return f"<DIA from {self._hold.node.name}, {self.ctx.blocks} blocks>"
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("a DIA is spread over the ranks; iterate over its all_gather() or take(n)")
+
+
+class Shards(ShardOperators):
+    """A distributed structure with one arbitrary value per block, such as a part of a matrix.
+
+    It is lazy and recovers as a DIA does. Further inputs of an operator reach its function after
+    the block's own value.
+
+    >>> squares = ctx.shards(lambda index: index**2)
+    >>> squares.map(lambda square, index: square + index, ctx.shards(int)).gather()
+    [0, 2, 6, 12]
+    """
+
+    ctx: Context
+
+    def to_dia(self, fn: Callable[[Any], Iterable[Any]] | None = None) -> DIA:
+        """A DIA with the batches of ``fn(value)``; by default each value is one batch."""
+        return DIA(self.ctx, self._as_batches(fn))
+
+
+class Context(Job[DIA, Shards], FileSources[DIA, Shards], Sources[DIA, Shards]):
     """A job. Every rank makes one, defines the same operators and calls the same actions.
 
     An option that is not given comes from the launcher's flag of the same name, or from the
@@ -37,118 +77,8 @@ class Context(FileSources, Sources):
     :param comm: the ranks to run on; by default all.
     """
 
-    def __init__(
-        self,
-        *,
-        blocks: int | None = None,
-        tolerate: int | None = None,
-        memory: int | str | None = None,
-        spill_dir: str | os.PathLike[str] | None = None,
-        recovery_interval: int | None = None,
-        replicas: int | None = None,
-        seed: int | None = None,
-        checkpoint_dir: str | os.PathLike[str] | None = None,
-        checkpoint_seconds: float | None = None,
-        resume: bool | None = None,
-        comm: Communicator | None = None,
-    ) -> None:
-        settings = Settings.resolve(
-            blocks=blocks,
-            tolerate=tolerate,
-            memory=memory,
-            spill_dir=spill_dir,
-            recovery_interval=recovery_interval,
-            replicas=replicas,
-            seed=seed,
-            checkpoint_dir=checkpoint_dir,
-            checkpoint_seconds=checkpoint_seconds,
-            resume=resume,
-        )
-        try:
-            self._comm = comm or world()
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        self._engine = Engine(self._comm, settings)
-        self._printed = 0
-        host, pid = self._comm.hosts[self.rank], os.getpid()
-        self.emit("start", ranks=self.ranks, blocks=self.blocks, host=host, pid=pid)
-
-    @property
-    def rank(self) -> int:
-        """This process's number, for diagnostics. A job's plan must not depend on it."""
-        return self._comm.rank
-
-    @property
-    def ranks(self) -> int:
-        """The number of ranks that the job started with."""
-        return self._comm.size
-
-    def print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
-        """Print to standard output once, rather than once per rank. All ranks call this."""
-        text = sep.join(map(str, values)) + end
-        self._printed += 1
-        if self._engine.meter.link is not None:
-            self.emit("print", seq=self._printed, text=text)
-            return
-        # With no launcher to sort out copies, the leader prints, and the next one if it dies
-        # before the others have heard from it again.
-        writer = None
-        while writer != self._comm.leader:
-            self._engine.roll_call("print")
-            writer = self._comm.leader
-            if writer == self.rank:
-                print(text, end="", flush=True)
-            self._engine.roll_call("print")
-
-    def report(self) -> dict[str, Any]:
-        """Ranks, failures and how each was recovered, seconds, and bytes up to the last action."""
-        return self._engine.meter.report()
-
-    def close(self) -> None:
-        """Wait for all ranks and free the job's data. Leaving a ``with`` block does this."""
-        if not self._engine.closed:
-            self._engine.roll_call("the end of the job")
-            self._engine.close()
-            self.emit("closed", report=self.report())
-            if self._engine.meter.link is None and launched():
-                link.reports.append(self.report())
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        if error is None or (isinstance(error, SystemExit) and not error.code):
-            self.close()
-        elif self._engine.meter.link is None and isinstance(error, Exception):
-            self._abandon(error)
-        self._engine.close()
-
-    def _abandon(self, error: Exception) -> None:
-        """Without a launcher to end the job, make sure that the other ranks stop too."""
-        if not self._engine.closed and not isinstance(error, CommunicationError):
-            try:
-                self._engine.roll_call(f"an unhandled {type(error).__name__}")
-            except PlanMismatch:
-                return
-        if isinstance(error.__cause__, RemoteTraceback):
-            _show_briefly(error, speaks=not launched() or self.rank == self._comm.leader)
+    _dia, _shards = DIA, Shards
 
 
-def _show_briefly(error: Exception, speaks: bool) -> None:
-    """If this error of all ranks ends the script, one rank shows it, less the engine's frames."""
-    show = sys.excepthook
-
-    def hook(
-        kind: type[BaseException], raised: BaseException, frames: TracebackType | None
-    ) -> None:
-        if raised is not error or (speaks and show is not sys.__excepthook__):
-            show(kind, raised, frames)
-        elif speaks:
-            print(joined_traceback(error), file=sys.stderr)
-
-    sys.excepthook = hook
+def _listed(index: int, batches: Iterable[Any]) -> list[Any]:
+    return list(batches)

@@ -9,21 +9,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
+from typing import Any, Generic, NoReturn, Self, TypeVar
 
-from .engine.checkpoint import Checkpoint
-from .engine.exchange import Exchange, Piece
 from .engine.explain import explain
-from .engine.frozen import Captured
-from .engine.local import Cache
+from .engine.nodes.checkpoint import Checkpoint
+from .engine.nodes.exchange import Exchange, Piece
+from .engine.nodes.local import Cache
+from .engine.nodes.summary import Summarize
 from .engine.plan import Hold, Node
-from .engine.shelf import Spool
-from .engine.summary import Summarize
+from .engine.storage.serialized import Captured
+from .engine.storage.storage import Spool
 from .session import Session
-
-if TYPE_CHECKING:
-    from .context import Context
-    from .shards import Shards
 
 __all__ = ["Dataset", "Handle", "Piece", "Primitives", "Session", "Spool", "Summary"]
 
@@ -37,7 +33,7 @@ _LONGEST_LIGHT_CHAIN = 8
 class Handle:
     """A script's reference to part of the dataflow. What no handle needs is freed."""
 
-    def __init__(self, ctx: Context, hold: Hold) -> None:
+    def __init__(self, ctx: Session[Any, Any], hold: Hold) -> None:
         self.ctx, self._hold = ctx, hold
 
     def _nodes(self, handles: Iterable[Handle]) -> list[Node]:
@@ -205,13 +201,3 @@ class Primitives(Dataset):
         3
         """
         return self._summarize(part, combine, others, finish, name)
-
-    def shards(self, fn: Callable[..., Any] | None = None) -> Shards:
-        """One value per block: ``fn(index, batches)``, by default the list of its batches."""
-        from .shards import Shards
-
-        return Shards(self.ctx, self._local(fn or _listed, [self], "shards", single=True))
-
-
-def _listed(index: int, batches: Iterable[Any]) -> list[Any]:
-    return list(batches)

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
+from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
 from .broadcast import Broadcast
-from .engine.frozen import Captured
-from .engine.local import Local
+from .engine.nodes.local import Local
+from .engine.nodes.summary import Summarize
 from .engine.plan import Hold, Node
 from .engine.scheduler import Engine
-from .engine.summary import Summarize
-
-if TYPE_CHECKING:
-    from .context import Context
-    from .dia import DIA
-    from .shards import Shards
+from .engine.storage.serialized import Captured
 
 T = TypeVar("T")
+D = TypeVar("D")
+"""The class of DIAs, which is defined further up."""
+S = TypeVar("S")
+"""That of shards."""
 
 
-class Session:
+class Session(Generic[D, S]):
     _engine: Engine
+    _dia: ClassVar[Any]
+    _shards: ClassVar[Any]
 
     @property
     def blocks(self) -> int:
@@ -41,21 +42,17 @@ class Session:
 
     def generate_blocks(
         self, fn: Callable[[int], Iterable[Any]], *, name: str = "generate_blocks"
-    ) -> DIA:
+    ) -> D:
         """A DIA whose blocks are the batches of ``fn(index)``.
 
         >>> ctx.generate_blocks(lambda index: [[index] * index]).all_gather()
         [1, 2, 2, 3, 3, 3]
         """
-        from .dia import DIA
+        return self._dia(self, self._local(fn, [], name, single=False))
 
-        return DIA(cast("Context", self), self._local(fn, [], name, single=False))
-
-    def shards(self, fn: Callable[[int], Any], *, name: str = "shards") -> Shards:
+    def shards(self, fn: Callable[[int], Any], *, name: str = "shards") -> S:
         """One value per block, ``fn(index)``."""
-        from .shards import Shards
-
-        return Shards(cast("Context", self), self._local(fn, [], name, single=True))
+        return self._shards(self, self._local(fn, [], name, single=True))
 
     def broadcast(self, value: T) -> Broadcast[T]:
         """A read-only handle that functions capture instead of a large value.
@@ -93,6 +90,15 @@ class Session:
         if seed is not None:
             return (seed % 2**64,)
         return self._engine.settings.seed, self._engine.plan.size + 1
+
+    def revision(self, tag: str, number: int) -> None:
+        """Say that the operators from here on follow this revision of an algorithm.
+
+        Raise the number whenever the algorithm's stages, or the meaning of what they store,
+        change. A checkpoint of another revision is then used up to here, and the rest is computed
+        again. Code that has never said so is at revision 1.
+        """
+        self._engine.plan.revise(tag, number)
 
     def progress(self, label: str, done: int, total: int | None = None) -> None:
         """Tell the progress display how far a loop has come."""

@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from planaria import tags
+
 pytest.register_assert_rewrite("support")
 
 settings.register_profile(
@@ -11,3 +13,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_stored_by_its_module_path():
+    yield
+    untagged = sorted(tags.untagged)
+    tags.untagged.clear()
+    assert not untagged, "give these a tag with planaria.tags.stored_as"

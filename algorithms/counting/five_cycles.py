@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import InputError
+from ...tags import stored_as
 from ..graph import Adjacency, Graph
 from ..graph.relabel import offsets_of, readonly
 
@@ -19,6 +20,7 @@ from ..graph.relabel import offsets_of, readonly
 _PIECES_PER_BLOCK = 64
 
 
+@stored_as("five-cycle-ranks")
 class _Ranked(NamedTuple):
     """A whole graph, its vertices renumbered by descending degree and its rows sorted."""
 

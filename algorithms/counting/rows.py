@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...framework import Shards
+from ...tags import stored_as
 from ..graph import Adjacency, Graph
 from ..graph.adjacency import to_readers
 from ..graph.relabel import offsets_of
@@ -15,6 +16,7 @@ from ..graph.relabel import offsets_of
 PASS_BYTES = 256 << 20
 
 
+@stored_as("neighbour-rows")
 @dataclass(frozen=True)
 class Rows:
     """Row ``i`` is ``offsets[i]:offsets[i + 1]`` of each of the columns."""

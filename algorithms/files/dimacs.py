@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ...framework import Context, InputError, TextFile
+from ...tags import stored_as
 from .edge_list import EdgeList, ReadOptions, require_count, settle
 from .rows import RowFormat, parse_rows
 
@@ -15,6 +16,7 @@ PROBLEM = re.compile(r"\s*p\s+([A-Za-z]\w*)\s+(\d{1,30})\s+(\d{1,30})\s*")
 IGNORED = "cn#%"
 
 
+@stored_as("dimacs-header")
 class _Header(NamedTuple):
     body: TextFile
     form: RowFormat

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import DIA, Columns, InputError, Text, concat
+from ...tags import stored_as
 from ..graph import Graph
 
 MAX_ISOLATED = 10_000_000
@@ -66,6 +67,7 @@ class EdgeList:
         return Graph(self.edges, self.vertices, directed=self.directed)
 
 
+@stored_as("edge-tally")
 class Tally(NamedTuple):
     """What one pass over the edges finds. ``lowest`` is over both ends, and at most 1."""
 

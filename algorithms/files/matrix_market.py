@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ...framework import Context, InputError, TextFile
+from ...tags import stored_as
 from .edge_list import EdgeList, ReadOptions, both_ways, require_count, settle, two_sided
 from .rows import RowFormat, parse_rows
 from .sniffing import first_lines
@@ -17,6 +18,7 @@ _FIELDS = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "double
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 
+@stored_as("matrix-market-header")
 class _Header(NamedTuple):
     body: TextFile
     form: RowFormat

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Columns, Context, InputError, TextChunk, TextFile
+from ...tags import stored_as
 from .edge_list import EdgeList, ReadOptions, require_count, settle
 from .fields import Fields, narrowed
 from .metis_symmetry import Mismatch, imbalance, match_arcs
@@ -23,6 +24,7 @@ _TAB, _LF, _CR, _SPACE = b"\t\n\r "
 _CHUNK_BYTES = 1 << 20
 
 
+@stored_as("metis-header")
 class Header(NamedTuple):
     """``leading`` is the number of sizes and weights of the vertex that start each line."""
 
@@ -41,6 +43,7 @@ class Header(NamedTuple):
         return cls(int(match[1]), int(match[2]), leading, bool(edge_weights))
 
 
+@stored_as("metis-lines")
 class _Lines(NamedTuple):
     """A run of vertex lines. The first ``used`` reach up to the last that is not empty."""
 

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...framework import DIA, Columns, concat
+from ...tags import stored_as
 
 
+@stored_as("metis-mismatch")
 class Mismatch(NamedTuple):
     """``vertex`` lists ``neighbour``, which does not answer, or does with another weight."""
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...framework import Columns, Text, TextChunk
+from ...tags import stored_as
 from .fields import Fields, narrowed, scratch
 
 BLANKS = " "
@@ -20,6 +21,7 @@ _WEIGHT_IN_DICT = re.compile(rb"\{(?:.*, )?'weight': (?:np\.\w+\()?([^,})\n]*).*
 _DICT = re.compile(rb"(?<=\s)\{('.*)?\}(?=\s*$)", re.MULTILINE)
 
 
+@stored_as("edge-row-format")
 @dataclass(frozen=True)
 class RowFormat:
     """How to read a line. Columns count from 0, and include the ``tag`` that starts each line."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...framework import InputError, TextFile
+from ...tags import stored_as
 from .column_roles import chosen_columns, end_columns, names_the_ends, weight_column
 from .edge_list import ReadOptions
 from .rows import (
@@ -41,6 +42,7 @@ class Line(NamedTuple):
     text: str
 
 
+@stored_as("edge-list-dialect")
 @dataclass(frozen=True)
 class Layout:
     """``body`` is the file without the ``comments`` and ``titles`` before its first edge."""

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...framework import Columns, concat, take
+from ...tags import stored_as
 from .relabel import readonly
 
 
+@stored_as("adjacency")
 @dataclass(frozen=True)
 class Adjacency:
     """The in-edges of one block's vertices, as compressed sparse rows.

@@ -15,13 +15,13 @@ import numpy as np
 
 from ...framework import DIA, InputError, Shards
 from .adjacency import Adjacency
+from .id_statistics import IdStatistics, edge_columns, id_statistics, vertex_columns
 from .names import number_names
 from .partition import Partition
 from .radix import sort_pairs
 from .relabel import distinct, pack, readonly, run_starts, stable_order, translate
 from .routing import lookup, split
 from .shuffle import Parcel, send_edges
-from .survey import Survey, edge_columns, survey, vertex_columns
 
 # A block that needs one in so many of another's vertices gets them all: nothing has to be picked
 # out then, and the blocks of one rank share a single copy.
@@ -71,13 +71,13 @@ def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     ctx, table = recipe.edges.ctx, recipe.table
     edges = recipe.edges.map_blocks(edge_columns, name="edges").shards().cache()
     vertices = recipe.vertices.map_blocks(vertex_columns, name="vertices").shards().cache()
-    found = survey(edges, vertices, directed)
+    found = id_statistics(edges, vertices, directed)
     if "names" in found.kinds:
         edges, vertices, names, name_bounds = number_names(edges, vertices)
         table = Partition(name_bounds, names, True, vertex_set)
-        found = survey(edges, vertices, directed)
+        found = id_statistics(edges, vertices, directed)
     splitters = found.quantiles(ctx.blocks - 1) - found.shift
-    found = Survey(found.kinds, found.extremes)
+    found = IdStatistics(found.kinds, found.extremes)
 
     index = ctx.shards(int)
     inbox = edges.exchange(
@@ -100,7 +100,7 @@ def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     return Built(adjacency, partition, oldest, found.weight_type is not None, *counts.tolist())
 
 
-def _ids_of(found: Survey, keys: np.ndarray) -> np.ndarray:
+def _ids_of(found: IdStatistics, keys: np.ndarray) -> np.ndarray:
     return (keys.astype(np.int64) + found.shift).view(found.id_type)
 
 

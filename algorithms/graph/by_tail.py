@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...tags import stored_as
 from .adjacency import Adjacency
 from .radix import sort_pairs
 from .relabel import readonly, stable_order
 
 
+@stored_as("edges-by-tail")
 class ByTail(NamedTuple):
     """The entries of an `Adjacency` with ``size`` rows.
 

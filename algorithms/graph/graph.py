@@ -14,8 +14,8 @@ from . import adjacency as rows
 from .adjacency import Adjacency
 from .build import Built, Recipe, build
 from .by_tail import sort_by_tail, sum_over_rows
+from .id_statistics import edge_columns
 from .routing import scatter
-from .survey import edge_columns
 from .values import VertexValues, checked, derived
 
 _COMBINERS = {"sum": np.add, "min": np.minimum, "max": np.maximum}

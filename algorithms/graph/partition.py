@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...framework import DIA, Columns, InputError, Shards, Text
+from .id_statistics import as_ids
 from .routing import split
-from .survey import as_ids
 
 _Entries = tuple[np.ndarray, np.ndarray]
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...framework import Columns
+from ...tags import stored_as
+from .id_statistics import IdStatistics
 from .relabel import readonly
-from .survey import Survey
 
 _GUIDE_BITS = 12
 
 
+@stored_as("edge-parcel")
 class Parcel(NamedTuple):
     """Edges whose heads, and further vertices, that one block owns, as keys."""
 
@@ -35,7 +37,7 @@ def _both_ways(batch: Columns) -> list[Columns]:
 
 
 def send_edges(
-    found: Survey,
+    found: IdStatistics,
     splitters: np.ndarray,
     directed: bool,
     edges: list[Columns],
@@ -72,7 +74,7 @@ def send_edges(
 class _Grouping:
     """Orders columns, given in pieces, by the block that owns the id in each row."""
 
-    def __init__(self, ids: list[np.ndarray], found: Survey, splitters: np.ndarray) -> None:
+    def __init__(self, ids: list[np.ndarray], found: IdStatistics, splitters: np.ndarray) -> None:
         from .kernels import find_owners
 
         self.found = found

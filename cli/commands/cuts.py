@@ -41,7 +41,7 @@ def mincut(
     ctx: Context, graph: GraphInput, unweighted: bool, output: str | None, **options: Any
 ) -> dict[str, Any]:
     """Find the lightest set of edges that splits the graph."""
-    from ...algorithms.mincut import minimum_cut
+    from ...algorithms.cuts.mincut import minimum_cut
 
     loaded = graph.read(ctx, directed=False, weighted=False if unweighted else None)
     with ctx.phase("compute"):
@@ -59,7 +59,7 @@ def mincut(
 @output_option("id core")
 def cores(ctx: Context, graph: GraphInput, output: str | None, **options: Any) -> dict[str, Any]:
     """Find every vertex's core number, and the degeneracy."""
-    from ...algorithms.cores import core_numbers
+    from ...algorithms.density.cores import core_numbers
 
     loaded = graph.read(ctx, directed=False, weighted=False)
     with ctx.phase("compute"):
@@ -83,7 +83,7 @@ def orient(
     ctx: Context, graph: GraphInput, certificate: str | None, output: str | None, **options: Any
 ) -> dict[str, Any]:
     """Direct the edges so that the largest out-degree is least."""
-    from ...algorithms.orientation import orient_edges
+    from ...algorithms.density.orientation import orient_edges
     from ...framework import check_output
 
     if certificate is not None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from ...launcher.job import JOB_ERROR, BadOption
 from ..command import JobCommand
-from ..job import JOB_ERROR, BadOption
 from ..options import split_options
 
 _OPTIONS = ("json", "verbose", "stall_timeout")
@@ -28,7 +28,7 @@ def doctor(ranks: int | None, **shared: Any) -> None:
     allocation. The status is 0 if the kill was survived, in place or by a relaunch, and 1 if not.
     """
     from ...comm import launched
-    from ..doctor import examine
+    from ...launcher.doctor import examine
 
     options, _ = split_options(shared)
     if launched():

@@ -4,7 +4,7 @@ import os
 
 import click
 
-from ..job import unwritable
+from ...launcher.job import unwritable
 
 
 class _BadInput(click.ClickException):
@@ -19,7 +19,7 @@ def report(events: str, output: str) -> None:
 
     The job may have failed, or may still be running.
     """
-    from ..report import BadLog, write_report
+    from ...launcher.reporting.report import BadLog, write_report
 
     if problem := unwritable(output):
         raise click.BadParameter(problem, param_hint="-o")

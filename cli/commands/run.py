@@ -17,8 +17,8 @@ def run(script: str, arguments: tuple[str, ...], **shared: Any) -> None:
 
     Options go before SCRIPT; whatever follows it belongs to the script.
     """
+    from ...launcher.tasks import ScriptTask
     from ..execute import execute
-    from ..tasks import ScriptTask
 
     options, _ = split_options(shared)
     sys.exit(execute(ScriptTask(script, arguments), options))

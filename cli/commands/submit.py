@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
+from ...launcher.job import BAD_USAGE, BadOption, Options, unwritable
 from ..command import JobCommand
-from ..job import BAD_USAGE, BadOption, Options, unwritable
 from ..options import split_options
 
 _COUNT = click.IntRange(1)
@@ -59,7 +59,7 @@ def submit(ctx: click.Context, wait: bool, dry_run: bool, **fields: Any) -> None
         planaria submit -N 4 --ranks-per-node 16 -t 60 pagerank web.txt -o scores.tsv
         planaria submit -n 256 -t 12:00:00 --requeue run job.py input.txt
     """
-    from ..slurm import Batch
+    from ...launcher.slurm.batch import Batch
 
     fields["job_name"] = fields["job_name"] or f"planaria-{fields['command'][0]}"
     batch = Batch(**fields)

@@ -24,7 +24,7 @@ def wordcount(
     A word is what lies between white space, as for Python's str.split; case and punctuation are
     kept. The output lists the most frequent words first.
     """
-    from ...algorithms.wordcount import word_count
+    from ...algorithms.text.wordcount import word_count
 
     with ctx.phase("read"):
         counts = word_count(ctx, list(files), encoding=encoding, ranked=output is not None).cache()

@@ -5,9 +5,9 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 from ...comm import RankFailure
-from .faults import CAUGHT, Fault, first_fault
-from .frozen import Frozen
-from .shelf import Stored
+from .caught import CAUGHT, CaughtError, first_error
+from .storage.serialized import Serialized
+from .storage.storage import Stored
 
 if TYPE_CHECKING:
     from .scheduler import Engine
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _FINISHED, _HEALTHY, _NO_PAUSE = 1, 2, 4
 
 Parcel = tuple[Stored, list[Hashable]]
-Load = list[tuple[Frozen, list[Hashable]]]
+Load = list[tuple[Serialized, list[Hashable]]]
 
 
 class Delivery:
@@ -29,7 +29,7 @@ class Delivery:
         self._parcels: defaultdict[int, dict[int, Parcel]] = defaultdict(dict)
         self._arrived: defaultdict[int, dict[Any, Stored]] = defaultdict(dict)
         self._delivered: defaultdict[int, set[Hashable]] = defaultdict(set)
-        self._fault: Fault | None = None
+        self._fault: CaughtError | None = None
 
     def add(self, rank: int, address: Hashable, stored: Stored) -> int:
         """Queue a message and return the bytes added: one sent to a rank twice travels once."""
@@ -37,7 +37,7 @@ class Delivery:
         parcel[1].append(address)
         return stored.nbytes if len(parcel[1]) == 1 else 0
 
-    def send(self, engine: "Engine", fault: Fault | None = None) -> dict[Any, Stored]:
+    def send(self, engine: "Engine", fault: CaughtError | None = None) -> dict[Any, Stored]:
         """Exchange everything queued, and return all that has arrived, by address.
 
         If any rank has a ``fault``, all raise it instead.
@@ -58,7 +58,7 @@ class Delivery:
             vote |= (0 if self._fault else _HEALTHY) | (0 if engine.pause_due() else _NO_PAUSE)
             vote = self._round(engine, outgoing, vote)
             if not vote & _HEALTHY:
-                comm.allreduce(self._fault, first_fault).throw()
+                comm.allreduce(self._fault, first_error).throw()
             if vote & _FINISHED:
                 engine.pause |= not vote & _NO_PAUSE
                 # What a dead rank had sent has come again from its heir.
@@ -89,9 +89,11 @@ class Delivery:
             self._delivered[rank].update(a for _, addresses in load for a in addresses)
         try:
             for rank, load in received.items():
-                for frozen, addresses in load:
-                    engine.meter.received += frozen.nbytes
-                    self._arrived[rank].update(dict.fromkeys(addresses, engine.shelf.keep(frozen)))
+                for serialized, addresses in load:
+                    engine.meter.received += serialized.nbytes
+                    self._arrived[rank].update(
+                        dict.fromkeys(addresses, engine.storage.keep(serialized))
+                    )
         except CAUGHT as error:
             self._fault = engine.fault(error, 0, "receiving")
 
@@ -102,6 +104,6 @@ def _load(queue: deque[Parcel], limit: int | None) -> Load:
     size = 0
     while queue and (limit is None or not loaded or size + queue[0][0].nbytes <= limit):
         stored, addresses = queue.popleft()
-        loaded.append((stored.frozen(), addresses))
+        loaded.append((stored.serialized(), addresses))
         size += stored.nbytes
     return loaded

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from .checkpoint import Checkpoint
-from .exchange import Exchange
+from .nodes.checkpoint import Checkpoint
+from .nodes.exchange import Exchange
 from .plan import Node, Step
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import xxhash
 
-from .frozen import Captured
+from .storage.serialized import Captured
 
 if TYPE_CHECKING:
     from .scheduler import Engine
@@ -127,6 +127,11 @@ class Plan:
         node.wanted[Need.WORK] += 1
         self.refresh([node])
         return Hold(node, self._dropped)
+
+    def revise(self, tag: str, number: int) -> None:
+        """Make the shapes of all later nodes depend on an algorithm's revision."""
+        if number != 1:
+            self._shape = xxhash.xxh64_intdigest(f"{tag} {number}".encode(), self._shape)
 
     def held(self) -> list[Node]:
         """The nodes that some rank's script may still refer to."""

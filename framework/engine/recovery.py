@@ -4,9 +4,9 @@ import time
 from typing import TYPE_CHECKING
 
 from ...comm import Failure
-from .checkpoint import Checkpoint
-from .exchange import Exchange
-from .local import Local
+from .nodes.checkpoint import Checkpoint
+from .nodes.exchange import Exchange
+from .nodes.local import Local
 from .plan import Node, Step, upstream
 
 if TYPE_CHECKING:

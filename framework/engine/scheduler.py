@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 from ...comm import Communicator, RankFailure
 from ..errors import PlanMismatch, Suspended
 from ..settings import Settings
+from .caught import CaughtError
 from .durable import Durability
-from .faults import Fault
-from .layout import Layout
-from .local import Cache
 from .meter import Meter
+from .nodes.local import Cache
+from .ownership import Ownership
 from .plan import Need, Node, Plan, Step, upstream
 from .recovery import Recovery
-from .shelf import Shelf, current_shelf
+from .storage.storage import Storage, current_storage
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ class Engine:
         self.plan = Plan(recoverable=settings.tolerate > 0 or durable)
         memory = settings.memory
         # Half of the limit for data at rest, a quarter for one operator, the rest for transit.
-        self.shelf = Shelf(None if memory is None else memory // 2, settings.spill_dir)
+        self.storage = Storage(None if memory is None else memory // 2, settings.spill_dir)
         self.working_memory = None if memory is None else max(memory // 4, 1)
         self.round_bytes = None if memory is None else memory // 16
         self.pause = False
@@ -53,20 +53,20 @@ class Engine:
         self.closed = False
         self._recovery = Recovery(self)
         comm.on_departure = self.close
-        self.adopt(Layout.even(self.blocks, comm.members, comm.domains))
+        self.adopt(Ownership.even(self.blocks, comm.members, comm.domains))
         self._durability: Durability | None = None
         if durable:
             durability = self._durability = Durability(self)
             self.blocks = self.persist(durability.open) or self.blocks
-            self.adopt(Layout.even(self.blocks, comm.members, comm.domains))
+            self.adopt(Ownership.even(self.blocks, comm.members, comm.domains))
             self.plan.on_add = durability.meet
 
-    def adopt(self, layout: Layout) -> None:
+    def adopt(self, layout: Ownership) -> None:
         self.layout, self.owned = layout, layout.blocks_of(self.comm.rank)
 
-    def fault(self, error: BaseException, block: int, name: str) -> Fault:
+    def fault(self, error: BaseException, block: int, name: str) -> CaughtError:
         where = f", block {block}" if block < self.blocks else ""
-        return Fault.of(error, block, f"in {name}{where}, on rank {self.comm.rank}")
+        return CaughtError.of(error, block, f"in {name}{where}, on rank {self.comm.rank}")
 
     def close(self) -> None:
         self.closed = True
@@ -86,7 +86,7 @@ class Engine:
 
     def persist(self, work: Callable[[], T], target: Node | None = None) -> T:
         """Repeat collective work until no rank dies during it."""
-        token = current_shelf.set(self.shelf)
+        token = current_storage.set(self.storage)
         try:
             while True:
                 try:
@@ -95,7 +95,7 @@ class Engine:
                 except RankFailure:
                     continue
         finally:
-            current_shelf.reset(token)
+            current_storage.reset(token)
 
     def roll_call(self, intent: str, target: Node | None = None) -> None:
         """Check that all ranks are about to do the same, and free what all have let go of."""

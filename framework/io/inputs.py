@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import BinaryIO, Generic, TypeAlias, TypeVar
 
+from ...tags import stored_as
 from ..errors import InputError
 
 T = TypeVar("T")
@@ -22,6 +23,7 @@ Paths: TypeAlias = Path | Iterable[Path]
 HEAD_BYTES = 4096
 
 
+@stored_as("input-file")
 @dataclass(frozen=True)
 class InputFile:
     """A file as it was when the job first saw it.

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from ...tags import stored_as
 from .inputs import Paths, find_files
 
 
+@stored_as("file-info")
 class FileInfo(NamedTuple):
     """``kind`` is "binary", "parquet" or "other". ``schema`` is Arrow's, for Parquet only."""
 
@@ -25,11 +27,11 @@ def file_info(paths: Paths) -> FileInfo:
     file = find_files(paths)[0]
     head = file.head()
     if head.startswith(b"PAR1\x15"):
-        from .parquet_reader import describe
+        from .parquet.reader import describe
 
         return FileInfo("parquet", *describe(paths))
     if head.startswith(b"\x89Planaria"):
-        from .binary import metadata_of
+        from .binary.frames import metadata_of
 
         return FileInfo("binary", metadata_of(file))
     return FileInfo("other", {})

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from ..primitives import Primitives
-from . import lines
-from .compression import compression_named
 from .inputs import Path
 from .staging import publish
+from .text import lines
+from .text.compression import compression_named
 
 
 class FileOutputs(Primitives):
@@ -66,7 +66,8 @@ class FileOutputs(Primitives):
         >>> ctx.read_binary("items.bin").all_gather()
         [{'id': 1}, {'id': 2}]
         """
-        from . import binary, records
+        from .binary import frames as binary
+        from .binary import records
 
         suffix = ".bin" if per_block else None
         if raw:
@@ -91,7 +92,7 @@ class FileOutputs(Primitives):
         >>> ctx.read_parquet("t.pq", columns=["name"]).all_gather()
         [('a',), ('b',)]
         """
-        from . import parquet_writer
+        from .parquet import writer as parquet_writer
 
         limit = parquet_writer.ROW_GROUP_BYTES
         group_bytes = min(limit, (self.ctx.working_memory or 4 * limit) // 4)

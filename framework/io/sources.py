@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..primitives import Session
+from ..session import D, S, Session
 from .inputs import Division, Paths, path_list
-from .text_file import CHUNK_BYTES, TextChunk, TextFile
-
-if TYPE_CHECKING:
-    from ..dia import DIA
+from .text.text_file import CHUNK_BYTES, TextChunk, TextFile
 
 # A line costs some 60 bytes as a Python string, however short it is.
 _LINE_BATCH_BYTES = 128 << 10
 
 
-class FileSources(Session):
+class FileSources(Session[D, S]):
     """Sources that read files.
 
     ``paths`` is a file, a folder, a glob pattern or a list of these. The files are found when the
@@ -25,7 +22,7 @@ class FileSources(Session):
     order of the files, and blocks get about equal shares of the bytes.
     """
 
-    def read_lines(self, paths: Paths, *, encoding: str | None = None) -> DIA:
+    def read_lines(self, paths: Paths, *, encoding: str | None = None) -> D:
         r"""The lines of text files as strings, without their ends (LF, CR LF or CR).
 
         UTF-8, UTF-16 and UTF-32 are detected, as are gzip, bzip2 and xz; any other ``encoding``
@@ -44,7 +41,7 @@ class FileSources(Session):
         *,
         encoding: str | None = None,
         chunk_bytes: int = CHUNK_BYTES,
-    ) -> DIA:
+    ) -> D:
         r"""The text of `read_lines` as `TextChunk` items: the input for a compiled parser.
 
         A chunk has about ``chunk_bytes`` or fewer, unless one line is longer. In place of paths,
@@ -74,7 +71,7 @@ class FileSources(Session):
         decimal: str | None = None,
         skip: int = 0,
         encoding: str | None = None,
-    ) -> DIA:
+    ) -> D:
         r"""The rows of delimited text files, as `Columns`.
 
         Encodings and compression are as in `read_lines`. The ``separator`` (comma, semicolon,
@@ -91,28 +88,28 @@ class FileSources(Session):
         >>> ctx.read_csv("sales.csv").all_gather()
         [('North; 2', 1.5), ('South', 3.0)]
         """
-        from .csv_layout import CsvOptions
-        from .csv_reader import read_csv
+        from .csv.dialect import CsvOptions
+        from .csv.reader import read_csv
 
         options = CsvOptions(columns, types, names, header, separator, decimal, skip, encoding)
         return read_csv(self, path_list(paths), options, self._batch_bytes(CHUNK_BYTES))
 
-    def read_parquet(self, paths: Paths, *, columns: Sequence[str] | None = None) -> DIA:
+    def read_parquet(self, paths: Paths, *, columns: Sequence[str] | None = None) -> D:
         """The rows of Parquet files, as `Columns`, shared out by row group.
 
         A column has one type in all blocks: with a null anywhere, integers become floats (or
         objects, if floats would round them), and strings and booleans become objects. Folders
         named ``key=value`` add a column. See `write_parquet` for an example.
         """
-        from . import parquet_reader
+        from .parquet import reader as parquet_reader
 
-        survey = partial(parquet_reader.survey, path_list(paths), columns)
-        table = self.once(survey, name="read_parquet", verify=True)
+        inspect_files = partial(parquet_reader.inspect_files, path_list(paths), columns)
+        table = self.once(inspect_files, name="read_parquet", verify=True)
         division = Division(table.groups, (group.rows for group in table.groups), self.blocks)
         read = partial(parquet_reader.read_block, table, division, self._batch_bytes(CHUNK_BYTES))
         return self.generate_blocks(read, name="read_parquet")
 
-    def read_binary(self, paths: Paths, dtype: Any = None, *, allow_pickle: bool = False) -> DIA:
+    def read_binary(self, paths: Paths, dtype: Any = None, *, allow_pickle: bool = False) -> D:
         """What `write_binary` wrote or, given a NumPy ``dtype``, bare records of that type.
 
         Arrays, columns and the standard library's plain values are always read. Objects of other
@@ -122,12 +119,13 @@ class FileSources(Session):
         >>> ctx.read_binary("numbers.raw", "<u2").all_gather()
         [0, 1, 2, 3]
         """
-        from . import binary, records
+        from .binary import frames as binary
+        from .binary import records
 
         read: Callable[[int], Iterator[Any]]
         if dtype is None:
-            survey = partial(binary.find_frames, path_list(paths))
-            frames = self.once(survey, name="read_binary", verify=True)
+            inspect_files = partial(binary.find_frames, path_list(paths))
+            frames = self.once(inspect_files, name="read_binary", verify=True)
             division = Division(frames, (frame.size for frame in frames), self.blocks)
             read = partial(binary.read_block, division, allow_pickle)
         else:

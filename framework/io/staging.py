@@ -18,6 +18,7 @@ from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING, BinaryIO, TypeAlias
 
+from ...tags import stored_as
 from ..columns import Batch
 from ..errors import DiskFull, InputError, PlanariaError
 from .inputs import Path
@@ -129,6 +130,7 @@ def _shielded(batches: Iterable[Batch]) -> Iterator[Batch]:
         raise _UpstreamError(error) from None
 
 
+@stored_as("output-staging")
 @dataclass(frozen=True)
 class _Staging:
     shown: str

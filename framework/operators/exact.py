@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..text import Text
+from ...tags import stored_as
+from ..columns.text import Text
 
 
+@stored_as("column-sums")
 class ColumnSums(tuple):
     """Marks a tuple whose entries are added one by one."""
 

@@ -5,24 +5,21 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..columns import Batch, Columns, nbytes
-from ..engine.frozen import Frozen, Shared, freeze
+from ..engine.storage.serialized import Serialized, Shared, serialize
 from ..ranges import share
-from ..session import Session
+from ..session import D, S, Session
 from .local import BATCH_ITEMS, batched
-
-if TYPE_CHECKING:
-    from ..dia import DIA
 
 _ARRAY_BATCH_BYTES = 32 << 20
 
 
-class Sources(Session):
-    def generate(self, n: int, fn: Callable[[int], Any] | None = None) -> DIA:
+class Sources(Session[D, S]):
+    def generate(self, n: int, fn: Callable[[int], Any] | None = None) -> D:
         """The items ``fn(0)`` to ``fn(n - 1)``; without ``fn``, the numbers themselves.
 
         >>> ctx.generate(3, lambda i: 10 * i).all_gather()
@@ -34,7 +31,7 @@ class Sources(Session):
         numbers = partial(_generate, n, self.blocks, fn, self.working_memory)
         return self.generate_blocks(numbers, name=f"generate({n})")
 
-    def distribute(self, items: Iterable[Any]) -> DIA:
+    def distribute(self, items: Iterable[Any]) -> D:
         """A snapshot of these items, which must be the same on every rank, and in one order.
 
         >>> ctx.distribute("abc").all_gather()
@@ -47,7 +44,7 @@ class Sources(Session):
         batch = items if isinstance(items, np.ndarray | Columns) else list(items)
         return self._snapshot(batch, "distribute")
 
-    def from_numpy(self, arrays: np.ndarray | Mapping[str, Any]) -> DIA:
+    def from_numpy(self, arrays: np.ndarray | Mapping[str, Any]) -> D:
         """The rows of an array, or of named arrays as :class:`Columns`, without Python objects.
 
         >>> ctx.from_numpy({"x": np.arange(2), "y": np.ones(2)}).all_gather()
@@ -61,7 +58,7 @@ class Sources(Session):
             raise TypeError(f"from_numpy needs an array or a dict of arrays, not {arrays!r}")
         return self._snapshot(np.ascontiguousarray(arrays), "from_numpy")
 
-    def from_pandas(self, frame: Any) -> DIA:
+    def from_pandas(self, frame: Any) -> D:
         """The rows of a data frame, without its index, as :class:`Columns`.
 
         >>> import pandas
@@ -70,7 +67,7 @@ class Sources(Session):
         """
         return self._snapshot(Columns.from_pandas(frame), "from_pandas")
 
-    def _snapshot(self, batch: Batch, name: str) -> DIA:
+    def _snapshot(self, batch: Batch, name: str) -> D:
         limit = min(_ARRAY_BATCH_BYTES, (self.working_memory or 1 << 62) // 8)
         step = max(1, limit * len(batch) // max(nbytes(batch), 1))
         step = min(step, BATCH_ITEMS) if isinstance(batch, list) else step
@@ -80,7 +77,7 @@ class Sources(Session):
             # An empty block keeps one empty batch, which still knows its columns.
             starts = own[::step] or [own.start]
             parts = (batch[start : min(start + step, own.stop)] for start in starts)
-            blocks.append(tuple(freeze(part, from_script=True) for part in parts))
+            blocks.append(tuple(serialize(part, from_script=True) for part in parts))
         read = partial(_read_snapshot, Shared(blocks))
         return self.generate_blocks(read, name=f"{name}({len(batch)})")
 
@@ -92,5 +89,5 @@ def _generate(
     return batched(numbers if fn is None else (fn(number) for number in numbers), memory)
 
 
-def _read_snapshot(blocks: Shared[list[tuple[Frozen, ...]]], index: int) -> Iterator[Batch]:
-    return (frozen.load() for frozen in blocks.value[index])
+def _read_snapshot(blocks: Shared[list[tuple[Serialized, ...]]], index: int) -> Iterator[Batch]:
+    return (serialized.load() for serialized in blocks.value[index])

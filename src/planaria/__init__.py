@@ -3,8 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import moved
+
 if TYPE_CHECKING:
-    from .cli.ship import run
+    from .launcher.function import run
     from .framework import (
         DIA,
         Columns,
@@ -32,13 +34,15 @@ __all__ = [
 ]
 _PACKAGES = ("algorithms", "checkpoint", "comm", "framework")
 
+moved.install()
+
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that the launcher starts without NumPy or MPI.
     if name in _PACKAGES:
         return import_module(f".{name}", __name__)
     if name in __all__:
-        home = ".cli.ship" if name == "run" else ".framework"
+        home = ".launcher.function" if name == "run" else ".framework"
         return getattr(import_module(home, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -8,9 +8,9 @@ import pytest
 from click.testing import CliRunner
 from cluster.workplace import AWKWARD, SCRIPT
 
-from planaria.cli import slurm
 from planaria.cli.app import app
-from planaria.cli.display import Display
+from planaria.launcher.reporting.display import Display
+from planaria.launcher.slurm import batch as slurm
 
 
 @pytest.fixture

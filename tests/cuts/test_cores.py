@@ -2,7 +2,13 @@ import networkx as nx
 import pytest
 from cuts.oracles import load, random_graph, shuffled, simple, weighted
 
-from planaria.algorithms.cores import LOCAL_EDGES, PATIENCE, _local_limit, core_numbers, k_core
+from planaria.algorithms.density.cores import (
+    LOCAL_EDGES,
+    PATIENCE,
+    _local_limit,
+    core_numbers,
+    k_core,
+)
 from planaria.framework import InputError
 from support import run
 

@@ -14,7 +14,7 @@ from cuts.oracles import (
 )
 
 from planaria.algorithms import minimum_cut
-from planaria.algorithms.mincut import passes
+from planaria.algorithms.cuts.mincut import passes
 from planaria.framework import InputError
 from support import run
 

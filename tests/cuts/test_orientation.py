@@ -11,7 +11,7 @@ from cuts.oracles import (
     shuffled,
 )
 
-from planaria.algorithms.orientation import orient, orient_edges
+from planaria.algorithms.density.orientation import orient, orient_edges
 from support import run
 
 

@@ -8,7 +8,7 @@ import pytest
 from planaria import Context, InputError, PlanMismatch
 from planaria.comm.inprocess import run_ranks
 from planaria.framework import DiskFull
-from planaria.framework.engine import shelf
+from planaria.framework.engine.storage import storage as storage
 from support import run
 
 
@@ -147,7 +147,7 @@ def test_a_full_spill_disk_is_a_clear_error_on_all_ranks(monkeypatch, tmp_path):
     def full(self, part):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(shelf._SpillFile, "append", full)
+    monkeypatch.setattr(storage._SpillFile, "append", full)
     job = lambda ctx: ctx.generate(20_000, lambda i: (i, i)).reduce_pair(max).size()  # noqa: E731
     for error in errors_of(job, memory="64K", spill_dir=tmp_path):
         assert isinstance(error, DiskFull) and str(tmp_path) in str(error)

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planaria.framework.engine.layout import Layout
+from planaria.framework.engine.ownership import Ownership
 from support import Kill, run, sweep
 
 # Functions are captured by value, but a module that can be imported is shared.
@@ -188,7 +188,7 @@ def test_2000_lazy_iterations_need_no_recursion_and_keep_no_old_log(recovery_poi
         shards = ctx.shards(lambda index: np.zeros(1000))
         for _ in range(2000):
             shards = rotate(ctx, shards, recovery_point=recovery_point)
-        return shards.gather(lambda v: v[0]), ctx._engine.shelf.held
+        return shards.gather(lambda v: v[0]), ctx._engine.storage.held
 
     outcome = run(job, 3, [Kill(0, 1500)], blocks=3)
     assert outcome.value[0] == [2000] * 3 and outcome.ways == ["log"]
@@ -232,7 +232,7 @@ def test_a_checkpoint_recovers_what_the_log_cannot(calls):
         pairs = ctx.generate(120, lambda i: (i, 1 / (i + 1))).map_blocks(counted("source"))
         pairs = shuffled(pairs, 0).checkpoint()
         held = (
-            ctx._engine.shelf.held,
+            ctx._engine.storage.held,
             sum(s.nbytes for b in pairs._hold.node.blocks.values() for s in b),
         )
         assert held[0] == held[1], "the log behind a checkpoint is freed"
@@ -271,7 +271,7 @@ def test_holders_cover_enough_domains_before_and_after_failures(data):
     domains = data.draw(st.lists(st.integers(0, 3), min_size=ranks, max_size=ranks))
     members = sorted(data.draw(st.sets(st.integers(0, ranks - 1), min_size=1)))
     blocks, copies = data.draw(st.integers(1, 10)), data.draw(st.integers(2, 4))
-    before = Layout.even(blocks, range(ranks), domains)
+    before = Ownership.even(blocks, range(ranks), domains)
     layout = before.shrunk(members)
     assert all(
         new == old for new, old in zip(layout.owners, before.owners, strict=True) if old in members
@@ -284,5 +284,5 @@ def test_holders_cover_enough_domains_before_and_after_failures(data):
 
 
 def test_lost_blocks_are_spread_over_several_survivors():
-    layout = Layout.even(32, range(8), range(8)).shrunk(range(1, 8))
+    layout = Ownership.even(32, range(8), range(8)).shrunk(range(1, 8))
     assert len(set(layout.owners[:4])) == 4

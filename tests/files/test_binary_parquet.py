@@ -10,7 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from planaria.framework import Columns, InputError, PlanariaError, concat
-from planaria.framework.io import binary, file_info, parquet_writer
+from planaria.framework.io import file_info
+from planaria.framework.io.binary import frames as binary
+from planaria.framework.io.parquet import writer as parquet_writer
 from support import bits, run, sweep
 
 FIXTURES = Path(__file__).parent / "fixtures"

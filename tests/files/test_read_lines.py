@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planaria.framework import InputError, TextFile
-from planaria.framework.io import text_file
+from planaria.framework.io.text import text_file
 from support import Kill, run, sweep
 
 # U+0A0A, U+0A00 and U+0D0A hold the bytes of a line end in UTF-16; U+2028 and FF are not line ends.

@@ -13,7 +13,7 @@ import pytest
 from planaria.framework import Columns, DiskFull, InputError, Suspended
 from planaria.framework.engine.durable.durability import Durability
 from planaria.framework.io import staging
-from planaria.framework.io.lines import COMPILE_FROM, format_batch
+from planaria.framework.io.text.lines import COMPILE_FROM, format_batch
 from support import execute, run, sweep
 
 

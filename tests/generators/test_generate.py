@@ -7,7 +7,7 @@ import pytest
 
 from planaria.algorithms.files import read_graph
 from planaria.algorithms.generators import GeometricGraph, girg, gnm, hrg, rmat
-from planaria.algorithms.generators.geometric import layout
+from planaria.algorithms.generators.geometric import cells as layout
 from planaria.framework import InputError
 from support import planaria, run, sweep
 

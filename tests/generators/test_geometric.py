@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from planaria.algorithms.generators import girg, hrg
-from planaria.algorithms.generators.geometric import layout as layouts
+from planaria.algorithms.generators.geometric import cells as layouts
 from planaria.algorithms.generators.geometric.plan import make_plan
 from planaria.algorithms.generators.geometric.sampler import edges_of_tiles
 from planaria.framework import Broadcast, concat

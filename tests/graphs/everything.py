@@ -8,7 +8,7 @@ import sys
 
 import planaria
 from planaria import algorithms as alg
-from planaria.algorithms import components
+from planaria.algorithms.connectivity import components
 
 JOBS = {
     "pagerank": lambda graph, **options: alg.pagerank(

@@ -7,7 +7,7 @@ import pytest
 from graphs.cases import Case, random_case, shuffled
 
 from planaria import algorithms as alg
-from planaria.algorithms import components
+from planaria.algorithms.connectivity import components
 from planaria.algorithms.counting import rows
 from planaria.algorithms.graph import build
 from planaria.framework import InputError

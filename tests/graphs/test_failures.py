@@ -6,7 +6,8 @@ import pytest
 from graphs.cases import Case
 from graphs.everything import JOBS
 
-from planaria.algorithms import Graph, components, pagerank, read_edges
+from planaria.algorithms import Graph, pagerank, read_edges
+from planaria.algorithms.connectivity import components
 from support import Kill, bits, planaria, run, sweep
 
 rng = random.Random(1)

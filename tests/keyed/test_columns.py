@@ -10,8 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from planaria.framework import text
-from planaria.framework.columns import Columns, Text, concat, items, nbytes, take
+from planaria.framework.columns import Columns, Text, concat, items, nbytes, take, text
 
 strings = st.lists(st.text(st.characters(), max_size=12), max_size=12)
 

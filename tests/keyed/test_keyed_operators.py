@@ -163,7 +163,7 @@ def test_columns_are_never_turned_into_objects(frame, monkeypatch):
     def job(ctx):
         rows = ctx.from_pandas(frame)
         monkeypatch.setattr(Columns, "__iter__", refuse)
-        monkeypatch.setattr("planaria.framework.text.Text.tolist", refuse)
+        monkeypatch.setattr("planaria.framework.columns.text.Text.tolist", refuse)
         monkeypatch.setattr("planaria.framework.operators.keyed.grouping._first_rows", refuse)
         monkeypatch.setattr("planaria.framework.operators.keyed.hashing.plain_all", refuse)
         key = ["text", "real"]

@@ -19,8 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 
-from planaria.framework import text
-from planaria.framework.columns import Columns, Text
+from planaria.framework.columns import Columns, Text, text
 from planaria.framework.operators.keyed import grouping
 from planaria.framework.operators.keyed.hashing import hash_keys
 from planaria.framework.operators.keyed.identity import plain

@@ -18,7 +18,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from planaria import algorithms as alg
-from planaria.algorithms import components
+from planaria.algorithms.connectivity import components
 from planaria.framework import Suspended
 from planaria.framework.engine.durable.durability import Durability
 from support import run

@@ -8,8 +8,8 @@ import pytest
 from released import interface
 from released.checkpoints import IDENTITY, JOBS, STOPS
 
-from planaria.algorithms import components
-from planaria.framework.engine.summary import Summarize
+from planaria.algorithms.connectivity import components
+from planaria.framework.engine.nodes.summary import Summarize
 from support import bits, execute, run
 
 

@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from planaria.cli.app import app
-from planaria.cli.report import write_report
-from planaria.cli.report.digest import digest
+from planaria.launcher.reporting.report import write_report
+from planaria.launcher.reporting.report.digest import digest
 
 SAMPLE = Path(__file__).with_name("events-v1.jsonl").read_text()
 LINES = SAMPLE.splitlines(keepends=True)

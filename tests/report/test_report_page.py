@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from planaria.cli.report import write_report
+from planaria.launcher.reporting.report import write_report
 from support import planaria
 
 SAMPLE = Path(__file__).with_name("events-v1.jsonl")

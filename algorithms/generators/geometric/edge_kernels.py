@@ -6,7 +6,7 @@ import numpy as np
 
 from ....framework.jit import inline, kernel
 from ..random_kernels import draw, uniform
-from .layout import Layout
+from .cells import Cells
 from .models import Constants
 from .plan import BIN_SHIFT, FIRST_BIN, Plan
 from .point_kernels import first_axis_mask, list_neighbours, place
@@ -18,7 +18,7 @@ _FULL = -1
 @kernel
 def sample_tiles(
     model: Constants,
-    layout: Layout,
+    layout: Cells,
     plan: Plan,
     window: Window,
     first_tile: int,
@@ -45,7 +45,7 @@ def sample_tiles(
 @kernel
 def _sample(
     model: Constants,
-    layout: Layout,
+    layout: Cells,
     plan: Plan,
     window: Window,
     tile: int,

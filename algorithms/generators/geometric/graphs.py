@@ -10,7 +10,7 @@ import numpy as np
 from ....framework import DIA, Broadcast, Columns, Context, InputError
 from ..parameters import MAX_VERTICES, Randomness, finite_number, whole_number
 from ..random_graph import RandomGraph, batch_rows, batches_of, share
-from .layout import Layout, fit
+from .cells import Cells, fit
 from .models import Disc, Model, Torus
 from .plan import Plan, make_plan
 from .sampler import edges_of_tiles
@@ -28,7 +28,7 @@ class GeometricGraph(RandomGraph):
         radius: Of the disc of a hyperbolic graph; ``None`` for a GIRG.
     """
 
-    def __init__(self, ctx: Context, name: str, model: Model, layout: Broadcast[Layout]) -> None:
+    def __init__(self, ctx: Context, name: str, model: Model, layout: Broadcast[Cells]) -> None:
         self._ctx, self._model, self._layout = ctx, model, layout
         self.radius = model.radius if isinstance(model, Disc) else None
         plan = ctx.broadcast(make_plan(model, layout.value))
@@ -144,7 +144,7 @@ def _generate(
             f"With {vertices:,} vertices the average degree must be above 0 and below "
             f"{vertices - 1:,}, not {degree:g}."
         )
-    layout = ctx.broadcast(Layout.draw(vertices, degree, model.dimension, Randomness(ctx, seed)))
+    layout = ctx.broadcast(Cells.draw(vertices, degree, model.dimension, Randomness(ctx, seed)))
     fitted = fit(model, layout.value, degree)
     if fitted is None:
         advice = "Ask for less than half the number of vertices, or use girg."
@@ -157,7 +157,7 @@ def _generate(
 
 def _edges_of_block(
     model: Model,
-    layout: Broadcast[Layout],
+    layout: Broadcast[Cells],
     plan: Broadcast[Plan],
     blocks: int,
     rows: int,
@@ -167,7 +167,7 @@ def _edges_of_block(
     return edges_of_tiles(model, layout.value, plan.value, tiles, rows)
 
 
-def _weight_of_block(model: Torus, shared: Broadcast[Layout], blocks: int, index: int) -> Fraction:
+def _weight_of_block(model: Torus, shared: Broadcast[Cells], blocks: int, index: int) -> Fraction:
     # Fixed pieces, added without rounding: the total does not depend on the number of blocks.
     layout = shared.value
     total = Fraction(0)
@@ -179,7 +179,7 @@ def _weight_of_block(model: Torus, shared: Broadcast[Layout], blocks: int, index
 
 
 def _points_of_block(
-    model: Model, shared: Broadcast[Layout], factor: float, blocks: int, rows: int, index: int
+    model: Model, shared: Broadcast[Cells], factor: float, blocks: int, rows: int, index: int
 ) -> Iterator[Columns]:
     layout = shared.value
     for batch in batches_of(share(layout.vertices, blocks, index), rows):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .layout import Layout
+from .cells import Cells
 from .models import Model
 
 # Chances are binned by the leading bits of their floating-point form: 16 bins to a power of two.
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     limits: np.ndarray  # per bin, the remoteness at which the chance is the bin's lower end
 
 
-def make_plan(model: Model, layout: Layout) -> Plan:
+def make_plan(model: Model, layout: Cells) -> Plan:
     dimension, sizes = layout.dimension, layout.layer_sizes.astype(float)
     layers = np.flatnonzero(sizes)
     lighter, heavier = layers[np.array(np.triu_indices(len(layers)))]

@@ -6,13 +6,13 @@ import numpy as np
 
 from ....framework.jit import inline, kernel
 from ..random_kernels import draw, uniform
-from .layout import Layout
+from .cells import Cells
 from .models import Constants
 
 
 @inline
 def place(
-    model: Constants, layout: Layout, index: int, group: int, points: np.ndarray, row: int
+    model: Constants, layout: Cells, index: int, group: int, points: np.ndarray, row: int
 ) -> None:
     """Fill a row of ``points`` with the vertex ``index``, whose layer and tile are ``group``.
 
@@ -39,7 +39,7 @@ def place(
 
 @kernel
 def place_all(
-    model: Constants, layout: Layout, indices: np.ndarray, groups: np.ndarray, points: np.ndarray
+    model: Constants, layout: Cells, indices: np.ndarray, groups: np.ndarray, points: np.ndarray
 ) -> None:
     for row in range(len(indices)):
         place(model, layout, indices[row], groups[row], points, row)

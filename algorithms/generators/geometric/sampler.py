@@ -12,7 +12,7 @@ import numpy as np
 
 from ....framework import Columns
 from ..random_graph import batches_of, edge_batch
-from .layout import Layout
+from .cells import Cells
 from .models import Model
 from .plan import Plan
 
@@ -27,7 +27,7 @@ class Window(NamedTuple):
 
 
 def edges_of_tiles(
-    model: Model, layout: Layout, plan: Plan, tiles: range, rows: int
+    model: Model, layout: Cells, plan: Plan, tiles: range, rows: int
 ) -> Iterator[Columns]:
     """Yield the edges in batches of at most ``rows``, unless a single tile has more."""
     from .edge_kernels import sample_tiles
@@ -49,7 +49,7 @@ def edges_of_tiles(
                 yield edge_batch(lighter, heavier)
 
 
-def _window(model: Model, layout: Layout, plan: Plan, run: range) -> Window:
+def _window(model: Model, layout: Cells, plan: Plan, run: range) -> Window:
     from .point_kernels import mark_neighbours, sort_into_cells
 
     present = np.zeros(layout.tiles, bool)

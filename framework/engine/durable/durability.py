@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from ....comm import Communicator
 from ...errors import Suspended
-from ..checkpoint import Checkpoint
-from ..exchange import Exchange
+from ..nodes.checkpoint import Checkpoint
+from ..nodes.exchange import Exchange
+from ..nodes.summary import Summarize
 from ..plan import Node, Step
-from ..summary import Summarize
 from .manifest import Manifest, difference, identity_of
 from .replay import Replay, journal_entry, refusal
-from .vault import Labelled, Vault
+from .repository import Labelled, Repository
 
 if TYPE_CHECKING:
     from ..scheduler import Engine
@@ -29,7 +29,7 @@ class Durability:
         assert root is not None
         number = _contexts[engine.comm] = _contexts.get(engine.comm, 0) + 1
         self._engine = engine
-        self._vault = Vault(
+        self._repository = Repository(
             engine, os.path.abspath(root), f"context-{number}", bool(settings.checkpoint_dir)
         )
         self._identity = identity_of(settings)
@@ -45,26 +45,31 @@ class Durability:
     def open(self) -> int | None:
         """Find the checkpoint to resume from, if any, and return its number of blocks."""
         engine = self._engine
-        manifests, self._number = self._vault.manifests()
+        manifests, self._number = self._repository.manifests()
         # File names differ from launch to launch, so a checkpoint never mixes with an older run's.
         self._token = engine.comm.bcast(os.urandom(4).hex())
         if manifests and (reason := difference(manifests[0].identity, self._identity)):
-            raise refusal(self._vault, manifests[0], reason)
+            raise refusal(self._repository, manifests[0], reason)
         if not engine.settings.resume:
             return None
         for manifest in manifests:
             journal = (
-                self._vault.read_journals(manifest) if self._vault.is_whole(manifest) else None
+                self._repository.read_journals(manifest)
+                if self._repository.is_whole(manifest)
+                else None
             )
             if journal is None:
                 engine.meter.emit("torn", number=manifest.number)
                 continue
             if engine.settings.blocks not in (None, manifest.blocks):
                 reason = f"it had {manifest.blocks} blocks, not {engine.settings.blocks}"
-                raise refusal(self._vault, manifest, reason)
-            self._replay, self._latest = Replay(engine, self._vault, manifest, journal), manifest
+                raise refusal(self._repository, manifest, reason)
+            self._replay, self._latest = (
+                Replay(engine, self._repository, manifest, journal),
+                manifest,
+            )
             # On the hosts, copies have been lost with the host that caused the relaunch.
-            self._written = dict(manifest.steps) if self._vault.shared else {}
+            self._written = dict(manifest.steps) if self._repository.shared else {}
             engine.meter.emit("resumed", number=manifest.number)
             return manifest.blocks
         return None
@@ -86,7 +91,7 @@ class Durability:
         if isinstance(step, Summarize):
             if self._replay:
                 self._replay.verify(step)
-            self._results.append((step.id, self._engine.shelf.keep(journal_entry(step))))
+            self._results.append((step.id, self._engine.storage.keep(journal_entry(step))))
         elif isinstance(step, Checkpoint):
             self._engine.pause = True
 
@@ -99,7 +104,7 @@ class Durability:
 
     def _stopping(self) -> bool:
         link = self._engine.meter.link
-        return link is not None and link.stop_requested and self._vault.shared
+        return link is not None and link.stop_requested and self._repository.shared
 
     def pause(self) -> None:
         """Write a checkpoint, and end the job if it has been asked to stop."""
@@ -111,12 +116,12 @@ class Durability:
         if stop:
             raise Suspended(
                 f"stopped at checkpoint {self._latest.number if self._latest else 0} in "
-                f"{self._vault.folder.root}; add --resume to go on."
+                f"{self._repository.folder.root}; add --resume to go on."
             )
 
     def _save(self) -> None:
         engine, previous, number = self._engine, self._latest, self._number + 1
-        if not self._vault.shared and self._written_by != engine.comm.members:
+        if not self._repository.shared and self._written_by != engine.comm.members:
             self._written = {}
         steps = _reachable_steps(engine.plan.held())
         journal = f"journal-{self._token}-{number}"
@@ -135,8 +140,8 @@ class Durability:
             if step.id not in self._written
             for block in engine.owned
         }
-        self._vault.write(files, (journal, self._results) if self._results else None)
-        self._vault.commit(manifest, previous)
+        self._repository.write(files, (journal, self._results) if self._results else None)
+        self._repository.commit(manifest, previous)
         self._latest, self._number, self._results = manifest, number, []
         self._written, self._written_by = dict(manifest.steps), engine.comm.members
         engine.meter.emit("checkpoint", number=number)

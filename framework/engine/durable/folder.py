@@ -18,13 +18,13 @@ import numpy as np
 import xxhash
 
 from ...errors import DiskFull, InputError
-from ..frozen import Frozen
+from ..storage.serialized import Serialized
 
 VERSION = 1
 _MAGIC = b"PLNRCKPT"
 _END = -1
 
-Record = tuple[int, Frozen]
+Record = tuple[int, Serialized]
 
 
 class Torn(Exception):
@@ -107,7 +107,7 @@ class Folder:
             if VERSION < version < 256:
                 raise InputError(f"has format {version}, which needs a newer Planaria.", path)
             while (label := words(1)[0]) != _END:
-                yield label, Frozen(*map(take, words(words(1)[0])))
+                yield label, Serialized(*map(take, words(words(1)[0])))
             if file.read() != struct.pack("<Q", checksum.intdigest()):
                 raise Torn(name)
 
@@ -140,10 +140,10 @@ class Folder:
 
 def _encode(records: Iterable[Record]) -> Iterator[bytes | memoryview]:
     yield _MAGIC + struct.pack("<q", VERSION)
-    for label, frozen in records:
-        count = len(frozen.parts)
-        yield struct.pack(f"<{count + 2}q", label, count, *map(len, frozen.parts))
-        yield from frozen.parts
+    for label, serialized in records:
+        count = len(serialized.parts)
+        yield struct.pack(f"<{count + 2}q", label, count, *map(len, serialized.parts))
+        yield from serialized.parts
     yield struct.pack("<q", _END)
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...settings import Settings
-from ..frozen import Frozen
+from ..storage.serialized import Serialized
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ class Manifest:
         blocks = [self.block_file(step, b) for step in self.steps for b in range(self.blocks)]
         return [*self.journals, *blocks]
 
-    def encode(self) -> Frozen:
-        return Frozen(json.dumps(asdict(self)).encode())
+    def encode(self) -> Serialized:
+        return Serialized(json.dumps(asdict(self)).encode())
 
     @classmethod
-    def decode(cls, frozen: Frozen) -> "Manifest":
-        fields = json.loads(bytes(frozen.parts[0]))
+    def decode(cls, serialized: Serialized) -> "Manifest":
+        fields = json.loads(bytes(serialized.parts[0]))
         for name in ("steps", "shapes"):
             fields[name] = {int(step): value for step, value in fields[name].items()}
         return cls(**fields)

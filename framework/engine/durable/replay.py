@@ -5,35 +5,39 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
-from ..checkpoint import Checkpoint
+from ..caught import CAUGHT
 from ..delivery import Delivery
-from ..exchange import Exchange
-from ..faults import CAUGHT
-from ..frozen import Frozen
+from ..nodes.checkpoint import Checkpoint
+from ..nodes.exchange import Exchange
+from ..nodes.summary import Summarize
 from ..plan import Node
-from ..summary import Summarize
+from ..storage.serialized import Serialized
 from .folder import Torn
 from .manifest import Manifest
-from .vault import Vault
+from .repository import Repository
 
 if TYPE_CHECKING:
     from ..scheduler import Engine
 
 
-def journal_entry(node: Summarize) -> Frozen:
+def journal_entry(node: Summarize) -> Serialized:
     """An action's value, led by the hash of the plan up to it."""
     assert node.value is not None
-    return Frozen(node.shape.to_bytes(8, "little"), *node.value.parts)
+    return Serialized(node.shape.to_bytes(8, "little"), *node.value.parts)
 
 
 class Replay:
     def __init__(
-        self, engine: "Engine", vault: Vault, manifest: Manifest, journal: dict[int, Frozen]
+        self,
+        engine: "Engine",
+        repository: Repository,
+        manifest: Manifest,
+        journal: dict[int, Serialized],
     ) -> None:
         self.manifest = manifest
-        self._engine, self._vault, self._journal = engine, vault, journal
+        self._engine, self._repository, self._journal = engine, repository, journal
         self._saved: list[Exchange | Checkpoint] = []
-        self._expected: dict[int, Frozen] = {}
+        self._expected: dict[int, Serialized] = {}
 
     @property
     def finished(self) -> bool:
@@ -45,9 +49,9 @@ class Replay:
             self._require_same(node, int.from_bytes(entry.parts[0], "little"))
             assert isinstance(node, Summarize)
             if node.verify:
-                self._expected[node.id] = Frozen(*entry.parts[1:])
+                self._expected[node.id] = Serialized(*entry.parts[1:])
             else:
-                node.settle(Frozen(*entry.parts[1:]))
+                node.settle(Serialized(*entry.parts[1:]))
         elif node.id in self.manifest.steps:
             self._require_same(node, self.manifest.shapes[node.id])
             assert isinstance(node, Exchange | Checkpoint)
@@ -64,7 +68,7 @@ class Replay:
                 raise self._refusal(f"{_changed(then, now)} has changed since it was written")
 
     def _refusal(self, reason: str) -> InputError:
-        return refusal(self._vault, self.manifest, reason)
+        return refusal(self._repository, self.manifest, reason)
 
     def load(self) -> None:
         """Load the saved steps that are defined by now. The latest first, as they spare others."""
@@ -79,7 +83,7 @@ class Replay:
     def _load(self, node: Exchange | Checkpoint) -> None:
         engine = self._engine
         names = [self.manifest.block_file(node.id, block) for block in range(engine.blocks)]
-        readers = self._vault.readers(names, engine.layout.owners)
+        readers = self._repository.readers(names, engine.layout.owners)
         if None in readers:
             return  # Its hosts have died since the job resumed, so it is computed instead.
         if isinstance(node, Exchange) and node.copies:
@@ -103,7 +107,9 @@ class Replay:
     def _post(self, delivery: Delivery, node: Exchange | Checkpoint, block: int, name: str) -> None:
         engine = self._engine
         try:
-            records = [(label, engine.shelf.keep(f)) for label, f in self._vault.folder.read(name)]
+            records = [
+                (label, engine.storage.keep(f)) for label, f in self._repository.folder.read(name)
+            ]
         except Torn:
             raise self._refusal(f"its file {name} changed while it was being loaded") from None
         if isinstance(node, Exchange):
@@ -115,11 +121,11 @@ class Replay:
                 delivery.add(engine.layout.owners[block], (block, place), stored)
 
 
-def refusal(vault: Vault, manifest: Manifest, reason: str) -> InputError:
+def refusal(repository: Repository, manifest: Manifest, reason: str) -> InputError:
     return InputError(
         f"checkpoint {manifest.number} does not belong to this job: {reason}. "
         "To start afresh, name another checkpoint folder or empty this one.",
-        vault.folder.root,
+        repository.folder.root,
     )
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ...columns import Batch
-from ...engine.shelf import Spool
+from ...engine.storage.storage import Spool
 from .keys import Placement
 from .shuffle import chunks, cut, split, weight
 

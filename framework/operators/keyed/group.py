@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....tags import stored_as
 from ...columns import Batch, concat, items, take
 from ..local import batched
 from ..ordered.order import field, names_of
@@ -18,6 +19,7 @@ from .keys import Placement, key_objects, keys_of
 from .shuffle import chunk_for, condense, loaded, route, scatter
 
 
+@stored_as("large-group")
 class LargeGroup(Sequence):
     """The items of a key that outgrew ``--memory``: a read-only sequence that reads from disk.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Columns, Text, take
-from ...text import worth_a_kernel
+from ...columns.text import worth_a_kernel
 from ...views import readonly
 from .hashing import hash_keys, is_native
 from .identity import plain_all
@@ -111,7 +111,7 @@ def _text_changes(text: Text, order: np.ndarray) -> np.ndarray:
     if not worth_a_kernel(len(text.data)):
         ordered = text.take(order)
         return ordered[1:] != ordered[:-1]
-    from ...text_kernels import mark_changes
+    from ...columns.text_kernels import mark_changes
 
     changes = np.empty(len(order) - 1, bool)
     starts = text.offsets.take(order)

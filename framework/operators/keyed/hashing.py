@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...columns import Columns, Text, items
+from ...columns.text import worth_a_kernel
 from ...ranges import offsets_of
-from ...text import worth_a_kernel
 from ...views import readonly
 from .identity import NAN, NAT, TIME_TAGS, plain_all, split_times
 
@@ -94,7 +94,7 @@ def _hash_any(keys: Any) -> np.ndarray:
 
 def _hash_text(text: Text, tag: np.uint64) -> np.ndarray:
     if worth_a_kernel(len(text.data)):
-        from ...text_kernels import hash_strings
+        from ...columns.text_kernels import hash_strings
 
         hashes = np.empty(len(text), np.uint64)
         hash_strings(readonly(text.data), readonly(text.offsets), tag, hashes)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....tags import stored_as
 from ...columns import Batch, Columns, take
 from ..ordered.order import column_names, names_of
 from .external import whole
@@ -21,6 +22,7 @@ from .shuffle import chunk_for, condense, loaded, route, scatter
 # that inputs whose columns are named differently can meet. Its `Schema` travels beside it.
 
 
+@stored_as("reduce-schema")
 @dataclass(frozen=True)
 class Schema:
     """The columns of a result."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....tags import stored_as
 from ...columns import Column, Text, as_column, take
 from ..exact import magnitude
 from .grouping import Groups
@@ -22,6 +23,7 @@ _UFUNCS: dict[str, np.ufunc] = {
 NAMES = (*_UFUNCS, "first", "last", "count", "mean")
 
 
+@stored_as("reduction")
 @dataclass(frozen=True)
 class Reduction:
     """How column ``source`` of the input becomes column ``name`` of the result."""

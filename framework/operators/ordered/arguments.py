@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
+from ....tags import stored_as
 from ...primitives import Primitives
 
 
+@stored_as("not-given")
 class _NotGiven:
     def __reduce__(self) -> str:
         return "NOT_GIVEN"

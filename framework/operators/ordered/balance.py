@@ -8,7 +8,7 @@ from typing import Self
 from ...columns import Batch
 from ...primitives import Primitives
 from .arguments import require_dias
-from .layout import D, Layout, Span, even_starts, measure, move
+from .positions import D, Positions, Span, even_starts, measure, move
 
 
 class Balancing(Primitives):
@@ -39,17 +39,19 @@ class Balancing(Primitives):
 
 def _spread(inputs: list[D], name: str) -> list[D]:
     inputs = [dia.cached() for dia in inputs]
-    layouts = [measure(dia) for dia in inputs]
+    all_positions = [measure(dia) for dia in inputs]
     return [
-        move(dia, partial(_even_spans, which), layouts, which, name=name, recovery_point=True)
+        move(dia, partial(_even_spans, which), all_positions, which, name=name, recovery_point=True)
         for which, dia in enumerate(inputs)
     ]
 
 
-def _even_spans(which: int, *layouts: Layout) -> list[Span]:
-    totals = [layout.total for layout in layouts]
+def _even_spans(which: int, *all_positions: Positions) -> list[Span]:
+    totals = [layout.total for layout in all_positions]
     before = sum(totals[:which])
-    return list(pairwise(start - before for start in even_starts(sum(totals), layouts[0].blocks)))
+    return list(
+        pairwise(start - before for start in even_starts(sum(totals), all_positions[0].blocks))
+    )
 
 
 def _chain(index: int, *inputs: Iterable[Batch]) -> Iterator[Batch]:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ....tags import stored_as
 from ...columns import Batch, Column, Columns, Text, items, take
 from .argsort import sortable, stable_order, words_of
 
@@ -18,6 +19,7 @@ _MAY_BE_NAN = (float, np.floating, np.datetime64, np.timedelta64)
 _NUMPY_ROWS = (np.ndarray, np.void)
 
 
+@stored_as("missing-key")
 class _Missing:
     """Stands for NaN in a key: equal to itself and greater than everything else."""
 

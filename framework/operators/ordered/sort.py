@@ -10,8 +10,8 @@ import numpy as np
 from ...columns import Batch
 from ...primitives import Primitives
 from .arguments import require_dias
-from .layout import load_pieces
 from .order import Key, Order
+from .positions import load_pieces
 from .runs import chunks, merge_batches, sort_batches
 from .splitters import Sample, choose_splitters, pool_samples, sample_block, send_ranges
 

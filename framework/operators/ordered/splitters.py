@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....tags import stored_as
 from ...columns import Batch, take
 from .order import Order
 from .runs import chunks
@@ -18,6 +19,7 @@ from .runs import chunks
 POOLED_PER_BLOCK, POOLED_AT_LEAST = 64, 20_000
 
 
+@stored_as("sort-sample")
 class Sample(NamedTuple):
     """The rank of one item, which stands for ``weight`` items around it."""
 

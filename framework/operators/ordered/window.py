@@ -13,7 +13,7 @@ from ...columns import Batch, Columns, Text, concat, items
 from ...primitives import Primitives
 from ..local import batched
 from .arguments import require_function, whole_number
-from .layout import Cursor, Layout, Span, measure, move
+from .positions import Cursor, Positions, Span, measure, move
 from .zip import Mode, align
 
 
@@ -179,7 +179,7 @@ def _by_place(count: int, batch: Batch, size: int, step: int) -> Any:
     return [batch[place : place + count * step : step] for place in range(size)]
 
 
-def _overhangs(shape: _Shape, layout: Layout) -> list[Span]:
+def _overhangs(shape: _Shape, layout: Positions) -> list[Span]:
     """What each block's last window needs from later blocks."""
     return [
         (high, starts[-1] + shape.size if (starts := shape.starts(low, high)) else high)
@@ -193,7 +193,7 @@ def _slide(
     index: int,
     batches: Iterable[Batch],
     overhang: Iterable[Batch],
-    layout: Layout,
+    layout: Positions,
 ) -> Iterator[Batch]:
     low, high = layout.starts[index : index + 2]
     starts = shape.starts(low, high)

@@ -10,7 +10,7 @@ import numpy as np
 from ...columns import Batch, Column, Columns, Text, as_column, items
 from ...primitives import Primitives
 from .arguments import require_dias
-from .layout import Cursor, D, Layout, Span, measure, move
+from .positions import Cursor, D, Positions, Span, measure, move
 
 Mode: TypeAlias = Literal["equal", "cut", "pad"]
 
@@ -35,8 +35,8 @@ class Zipping(Primitives):
         [('a', 0), ('b', 1), ('c', -1)]
         """
         inputs = [self, other, *more]
-        (first, *rest), layouts = align("zip", inputs, [1] * len(inputs), mode)
-        return first.map_blocks(partial(_zip_block, fill), *rest, *layouts, name="zip")
+        (first, *rest), all_positions = align("zip", inputs, [1] * len(inputs), mode)
+        return first.map_blocks(partial(_zip_block, fill), *rest, *all_positions, name="zip")
 
     def zip_with_index(self, name: str = "index") -> Self:
         """Pairs ``(index, item)``, counting from 0. No item moves.
@@ -57,24 +57,24 @@ def align(
     name: str, inputs: list[D], sizes: Sequence[int], mode: Mode
 ) -> tuple[list[D], list[Any]]:
     """Move items so that the n-th group of ``sizes[i]`` items of each input ``i`` is in the same
-    block. Also gives the layouts that the inputs had."""
+    block. Also gives the all_positions that the inputs had."""
     require_dias(name, inputs)
     if mode not in ("equal", "cut", "pad"):
         raise ValueError(f"The mode of {name} is 'equal', 'cut' or 'pad', not {mode!r}.")
     inputs = [dia.cached() for dia in inputs]
-    layouts = [measure(dia) for dia in inputs]
+    all_positions = [measure(dia) for dia in inputs]
     for which, dia in enumerate(inputs):
         if (which, sizes[0], mode) != (0, 1, "equal"):
             spans = partial(_aligned_spans, name, sizes, mode, which)
-            inputs[which] = move(dia, spans, layouts, which, name=name, recovery_point=False)
-    return inputs, layouts
+            inputs[which] = move(dia, spans, all_positions, which, name=name, recovery_point=False)
+    return inputs, all_positions
 
 
 def _aligned_spans(
-    name: str, sizes: Sequence[int], mode: Mode, which: int, *layouts: Layout
+    name: str, sizes: Sequence[int], mode: Mode, which: int, *all_positions: Positions
 ) -> list[Span]:
     """Follow the blocks of the input that decides the length, so that it stays where it is."""
-    lengths = [-(-layout.total // size) for layout, size in zip(layouts, sizes, strict=True)]
+    lengths = [-(-layout.total // size) for layout, size in zip(all_positions, sizes, strict=True)]
     if mode == "equal" and len(set(lengths)) > 1:
         unit = "items" if name == "zip" else "windows"
         raise ValueError(
@@ -82,7 +82,7 @@ def _aligned_spans(
             "mode='cut' to stop with the shortest or mode='pad' to go on to the longest."
         )
     guide = lengths.index(min(lengths) if mode == "cut" else max(lengths))
-    groups = (-(-start // sizes[guide]) for start in layouts[guide].starts)
+    groups = (-(-start // sizes[guide]) for start in all_positions[guide].starts)
     return list(pairwise(group * sizes[which] for group in groups))
 
 
@@ -146,7 +146,7 @@ def _padding(name: str, schema: Column, count: int, fill: Any) -> Column:
     return np.repeat(value, count, axis=0)
 
 
-def _number(name: str, index: int, batches: Iterable[Batch], layout: Layout) -> Iterator[Batch]:
+def _number(name: str, index: int, batches: Iterable[Batch], layout: Positions) -> Iterator[Batch]:
     position = layout.starts[index]
     for batch in batches:
         if isinstance(layout.schema, list) or (isinstance(batch, list) and not batch):

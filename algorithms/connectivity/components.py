@@ -1,0 +1,208 @@
+"""Connected components by local union-find and distributed contraction.
+
+Each block first reduces its edges to stars, one per local component. A round then lets every
+vertex take the name of the vertex with the least priority among all the stars that it lies in, and
+merges the vertices that took the same name. With random priorities a round leaves at most three
+quarters of the vertices that still have an edge, in expectation, whatever the graph's diameter.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from operator import add
+
+import numpy as np
+
+from ...framework import Context, Shards
+from ..graph import Adjacency, Graph, Rounds, VertexValues, lookup, scatter
+from ..graph.relabel import readonly, relabel, translate
+
+# When the stars of all blocks hold at most this many vertices, every rank gets their components.
+LOCAL_LIMIT = 1 << 18
+
+# Vertex numbers, ascending, and for each the position of its star's centre among them.
+_Stars = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Components:
+    """The result of `connected_components`.
+
+    Attributes:
+        labels: For each vertex, the smallest id in its component.
+        numbers: The same as a vertex number.
+        sizes: The size of each component at its smallest vertex, and 0 at the other vertices.
+        count: The number of components. An isolated vertex is one.
+        largest: The number of vertices in the largest component; 0 for an empty graph.
+    """
+
+    labels: VertexValues
+    numbers: VertexValues
+    sizes: VertexValues
+    count: int
+    largest: int
+
+
+def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -> Components:
+    """The connected components, with edges taken both ways. It takes O(log n) rounds.
+
+    Args:
+        graph: For a directed graph these are the weakly connected components.
+        checkpoint_every: Checkpoint the graph once, and the state after every so many rounds.
+
+    >>> from planaria import Context
+    >>> with Context() as ctx:
+    ...     found = connected_components(Graph(ctx.distribute([(5, 3), (9, 8), (5, 4)])))
+    ...     found.count, found.largest, found.labels.to_dict()
+    (2, 3, {3: 3, 4: 3, 5: 3, 8: 8, 9: 8})
+    """
+    rounds = Rounds(graph.ctx, "components", checkpoint_every, graph)
+    # The first round uses the routes that the adjacency already has, and numbers as priorities.
+    centres = graph.adjacency.map(_slot_centres, name="union-find").cache()
+    names = graph.collect(graph.adjacency.map(_numbers_at, centres), np.minimum)
+    stars = graph.fetch(names).map(_contract, centres, name="contract").cache()
+    del centres
+    rounds.end(names, stars)
+    numbers = graph.values(_solve(names.shards, stars, graph.bounds, rounds))
+    sizes = graph.count_labels(numbers)
+    return Components(numbers.as_ids(), numbers, sizes, (sizes > 0).sum(), sizes.max() or 0)
+
+
+def largest_component(graph: Graph) -> Graph:
+    """The subgraph of the component with the most vertices; among equals, with the smallest id."""
+    found = connected_components(graph)
+    first = graph.numbers().where(found.sizes == found.largest, graph.vertex_count).min()
+    return graph if found.count <= 1 else graph.subgraph(found.numbers == first)
+
+
+def component_labels(ctx: Context, edges: Shards, bounds: np.ndarray) -> Shards:
+    """For the vertices numbered ``bounds[b]`` to ``bounds[b + 1] - 1``, in block ``b``, the
+    smallest number in their component.
+
+    ``edges`` holds a pair of arrays ``(tails, heads)`` in each block. Any edge may be anywhere.
+    """
+    stars = edges.map(lambda ends: _stars(*ends), name="union-find").cache()
+    return _solve(_numbers(ctx, bounds), stars, bounds, Rounds(ctx, "components", None))
+
+
+def _numbers(ctx: Context, bounds: np.ndarray) -> Shards:
+    return ctx.shards(int).map(lambda block: np.arange(bounds[block], bounds[block + 1]))
+
+
+def _solve(names: Shards, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> Shards:
+    """Each vertex's smallest fellow, given its name so far and the stars that link the names."""
+    ctx, count, first_round = names.ctx, int(bounds[-1]), rounds.done
+    numbers = _numbers(ctx, bounds)
+    limit = min(LOCAL_LIMIT, (ctx.working_memory or 1 << 62) // 64)
+    while stars.reduce(lambda part: len(part[0]), add, name="count stars") > limit:
+        priorities = _Priorities(count, rounds.done)
+        offers = stars.map(partial(_best_of_stars, priorities), name="choose names")
+        best = scatter(offers, bounds, np.minimum, priorities.none)
+        renamed = best.map(priorities.name_or, numbers, name="rename").cache()
+        ends = lookup(renamed, bounds, stars.map(lambda part: part[0]))
+        stars = ends.map(_contract, stars.map(lambda part: part[1]), name="contract").cache()
+        names = lookup(renamed, bounds, names).cache()
+        rounds.end(names, stars)
+
+    rest = stars.summarize(lambda part: part, _merge_stars, name="merge stars")
+    labels = names.map(_centre_of, rest, name="label").cache()
+    if rounds.done == first_round:
+        return labels
+    # Random priorities leave any member as a component's name.
+    members = labels.map(lambda label, number: (label, number), numbers)
+    return lookup(scatter(members, bounds, np.minimum, count), bounds, labels).cache()
+
+
+class _Priorities:
+    """A pseudo-random permutation of vertex numbers, another one in each round, and its inverse."""
+
+    def __init__(self, count: int, round_: int) -> None:
+        bits = max(count.bit_length(), 2)
+        self._mask, self._shift = (1 << bits) - 1, (bits + 1) // 2
+        self.none = 1 << bits
+        draws = np.random.default_rng(round_).integers(1 << bits, size=4).tolist()
+        self._offset, self._factors = draws[0], [draw | 1 for draw in draws[1:]]
+
+    def of(self, numbers: np.ndarray) -> np.ndarray:
+        mixed = numbers.astype(np.int64) ^ self._offset
+        for factor in self._factors:
+            mixed = mixed * factor & self._mask
+            mixed ^= mixed >> self._shift
+        return mixed
+
+    def name_or(self, priorities: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """The vertex with each priority, or the given number where there is no priority."""
+        named = np.flatnonzero(priorities != self.none)
+        mixed, names = priorities[named], numbers.copy()
+        for factor in reversed(self._factors):
+            mixed ^= mixed >> self._shift
+            mixed = mixed * pow(factor, -1, self.none) & self._mask
+        names[named] = mixed ^ self._offset
+        return names
+
+
+def _slot_centres(adjacency: Adjacency) -> np.ndarray:
+    from .components_kernels import join_rows
+
+    centres = np.arange(len(adjacency.numbers), dtype=np.int32)
+    if len(adjacency.slots):
+        own, rows = adjacency.own.start, np.arange(adjacency.size, dtype=np.int32)
+        flooded = np.zeros(len(centres), bool)
+        flooded[own + adjacency.degrees().argmax()] = True
+        offsets, slots = readonly(adjacency.offsets), readonly(adjacency.slots)
+        join_rows(offsets, slots, own, rows, flooded, centres)
+    return centres
+
+
+def _numbers_at(adjacency: Adjacency, slots: np.ndarray) -> np.ndarray:
+    if adjacency.slots_are_numbers:
+        return slots.astype(adjacency.numbers.dtype, copy=False)
+    return _pick(adjacency.numbers, slots)
+
+
+def _pick(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    # NumPy would first widen the places to 64 bits.
+    from .components_kernels import pick
+
+    picked = np.empty(len(places), values.dtype)
+    pick(readonly(values), readonly(places), picked)
+    return picked
+
+
+def _stars(tails: np.ndarray, heads: np.ndarray) -> _Stars:
+    """The components of some edges, each centred on its smallest vertex."""
+    from .components_kernels import join_pairs
+
+    dtype = np.int32 if tails.dtype == heads.dtype == np.int32 else np.int64
+    numbers, ends = relabel(np.concatenate((tails, heads), dtype=dtype))
+    centres = np.arange(len(numbers), dtype=np.int32)
+    join_pairs(ends[: len(tails)], ends[len(tails) :], centres)
+    return numbers, centres
+
+
+def _contract(names: np.ndarray, centres: np.ndarray) -> _Stars:
+    """The stars that are left when their vertices take new names."""
+    centre_names = _pick(names, centres)
+    apart = np.flatnonzero(names != centre_names)
+    return _stars(names[apart], centre_names[apart])
+
+
+def _best_of_stars(priorities: _Priorities, stars: _Stars) -> tuple[np.ndarray, np.ndarray]:
+    numbers, centres = stars
+    best = np.full(len(numbers), priorities.none)
+    np.minimum.at(best, centres, priorities.of(numbers))
+    return numbers, best[centres]
+
+
+def _merge_stars(left: _Stars, right: _Stars) -> _Stars:
+    centres = [numbers[positions] for numbers, positions in (left, right)]
+    return _stars(np.concatenate((left[0], right[0])), np.concatenate(centres))
+
+
+def _centre_of(names: np.ndarray, stars: _Stars) -> np.ndarray:
+    numbers, centres = stars
+    places = translate(numbers, names)
+    found, labels = np.flatnonzero(places >= 0), names.copy()
+    labels[found] = numbers[centres[places[found]]]
+    return labels

@@ -1,0 +1,1 @@
+"""How dense a graph's densest parts are: cores and orientations."""

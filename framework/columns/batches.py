@@ -1,0 +1,365 @@
+"""The three kinds of batch (list, array, `Columns`) and what can be done with any of them."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from functools import cache
+from itertools import chain, islice
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from ...tags import stored_as
+from .text import Text
+
+Column: TypeAlias = np.ndarray | Text
+
+
+class Row(tuple):
+    """An item of `Columns`: a tuple whose fields can also be read by column name.
+
+    >>> row = Columns(word=["a"], count=[3])[0]
+    >>> row, row.count, row["word"], row == ("a", 3)
+    (('a', 3), 3, 'a', True)
+    """
+
+    __slots__ = ()
+    _fields: ClassVar[tuple[str, ...]] = ()
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            if index not in self._fields:
+                raise _no_column(index, self._fields)
+            index = self._fields.index(index)
+        return tuple.__getitem__(self, index)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _make_row, (self._fields, tuple(self))
+
+
+@cache
+def row_type(names: tuple[str, ...]) -> type[Row]:
+    """The class of the rows that have these column names."""
+    fields = {
+        name: property(lambda row, index=index: tuple.__getitem__(row, index))  # type: ignore[misc]
+        for index, name in enumerate(names)
+        if not name.startswith("_")
+    }
+    return type("Row", (Row,), {**fields, "__slots__": (), "_fields": names})
+
+
+@stored_as("row")
+def _make_row(names: tuple[str, ...], values: tuple[Any, ...]) -> Row:
+    return row_type(names)(values)
+
+
+def _no_column(name: str, names: Sequence[str]) -> KeyError:
+    return KeyError(f"there is no column {name!r}; the columns are {', '.join(names)}")
+
+
+@stored_as("columns")
+class Columns:
+    """A batch of rows, held as named columns of equal length.
+
+    A column is a NumPy array (rows along axis 0) or `Text`. Sequences of ``str`` become `Text`;
+    arrays are not copied. Indexing by a name gives a column, by an integer a `Row`, and by a
+    slice, a mask or an array of positions those rows as `Columns`.
+
+    >>> sales = Columns(shop=["north", "south", "north"], price=[3, 5, 4])
+    >>> sales.names, len(sales), int(sales["price"].sum())
+    (('shop', 'price'), 3, 12)
+    >>> list(sales[sales["shop"] == "north"])
+    [('north', 3), ('north', 4)]
+    """
+
+    __slots__ = ("_columns",)
+
+    def __init__(self, columns: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+        given = {**(columns or {}), **named}
+        if not given:
+            raise ValueError("Columns needs at least one column.")
+        for name in given:
+            if not isinstance(name, str):
+                raise TypeError(f"Column names must be strings, not {name!r}.")
+        self._columns = {name: as_column(values) for name, values in given.items()}
+        if len(set(map(len, self._columns.values()))) > 1:
+            lengths = ", ".join(f"{name} has {len(c)}" for name, c in self._columns.items())
+            raise ValueError(f"Columns must be equally long, but {lengths}.")
+
+    @classmethod
+    def from_arrow(cls, table: Any) -> Columns:
+        """Convert an Arrow table or record batch, without copying where the layouts agree.
+
+        A null becomes NaN among numbers, NaT among times and ``None`` in an object column
+        otherwise. Integers that a float would round also become an object column.
+        """
+        _require_distinct(table.schema.names)
+        return cls(dict(zip(table.schema.names, map(_from_arrow, table.columns), strict=True)))
+
+    @classmethod
+    def from_pandas(cls, frame: Any) -> Columns:
+        """Convert a data frame, without its index. Missing values are as in `from_arrow`."""
+        names = [str(name) for name in frame.columns]
+        _require_distinct(names)
+        return cls({name: _from_series(frame.iloc[:, i]) for i, name in enumerate(names)})
+
+    def to_arrow(self) -> Any:
+        """An Arrow table. A column with several axes becomes one of fixed-size lists."""
+        import pyarrow as pa
+
+        return pa.table({name: _to_arrow(column) for name, column in self._columns.items()})
+
+    def to_pandas(self) -> Any:
+        """A data frame with its own copy of the data."""
+        import pandas as pd
+
+        def convert(column: Column) -> Any:
+            if isinstance(column, Text):
+                return column.tolist() if len(column) else pd.Series([], dtype=str)
+            return column if column.ndim == 1 else list(column.copy())
+
+        return pd.DataFrame({name: convert(column) for name, column in self._columns.items()})
+
+    def to_dict(self) -> dict[str, Column]:
+        """The columns by name."""
+        return dict(self._columns)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The column names, in order."""
+        return tuple(self._columns)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory held; an estimate for object columns."""
+        return sum(map(nbytes, self._columns.values()))
+
+    def select(self, *names: str) -> Columns:
+        """Only these columns, in this order."""
+        return Columns({name: self[name] for name in names})
+
+    def assign(self, **columns: Any) -> Columns:
+        """These rows with columns added or replaced."""
+        return Columns(self._columns, **columns)
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns.values())))
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(row_type(self.names), zip(*map(items, self._columns.values()), strict=True))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            if index not in self._columns:
+                raise _no_column(index, self.names)
+            return self._columns[index]
+        if isinstance(index, int | np.integer):
+            position = range(len(self))[index]
+            return next(iter(self[position : position + 1]))
+        if isinstance(index, slice):
+            # Grouping slices once per key, so the constructor's checks are skipped.
+            rows = object.__new__(Columns)
+            rows._columns = {name: column[index] for name, column in self._columns.items()}
+            return rows
+        return take(self, index)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Columns, (self._columns,)
+
+    def __repr__(self) -> str:
+        return f"Columns({', '.join(f'{name}={c!r}' for name, c in self._columns.items())})"
+
+
+Batch: TypeAlias = list[Any] | np.ndarray | Columns
+
+
+def as_column(values: Any) -> Column:
+    """Make a column of an array or a sequence, without changing what any value means."""
+    if isinstance(values, Text):
+        return values
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise TypeError(f"A column must be an array or a sequence, not {values!r}.")
+    if hasattr(values, "iloc") and np.ndim(values) == 1:  # type: ignore[arg-type]
+        return _from_series(values)
+    if hasattr(values, "__array__"):
+        array = np.asarray(values)
+        if array.ndim == 0:
+            raise TypeError(f"A column must be an array or a sequence, not {values!r}.")
+        return Text.from_strings(array.tolist()) if _holds_strings(array) else array
+    values = list(values)
+    kinds = set(map(type, values))
+    if kinds and all(issubclass(kind, str) for kind in kinds):
+        return Text.from_strings(values)
+    if all(issubclass(kind, int | float | complex | np.number | np.bool_) for kind in kinds):
+        array = np.array(values)
+        # NumPy rounds large integers to floats where no integer type holds all the values.
+        if array.dtype.kind != "f" or not any(type(v) is int and abs(v) > 2**53 for v in values):
+            return array
+    elif kinds in ({np.datetime64}, {np.timedelta64}) or (
+        kinds == {np.ndarray} and len({value.shape for value in values}) == 1
+    ):
+        return np.array(values)
+    return _objects(values)
+
+
+def items(batch: Batch | Text) -> list[Any]:
+    """The items of a batch as Python objects. A list is returned as it is."""
+    if isinstance(batch, list):
+        return batch
+    # tolist() would turn nanosecond times into bare integers.
+    if isinstance(batch, np.ndarray) and batch.ndim == 1 and batch.dtype.kind not in "mM":
+        return batch.tolist()
+    return list(batch)
+
+
+def take(batch: Any, indices: Any) -> Any:
+    """The items of a batch or column at these positions, or where this mask is true."""
+    indices = np.asarray(indices) if len(indices) else np.empty(0, np.int64)
+    if indices.dtype == bool:
+        if len(indices) != len(batch):
+            raise IndexError(f"A mask of {len(indices)} values cannot select from {len(batch)}.")
+        indices = np.flatnonzero(indices)
+    if isinstance(batch, list):
+        return list(map(batch.__getitem__, indices.tolist()))
+    if isinstance(batch, Columns):
+        return Columns({name: take(batch[name], indices) for name in batch.names})
+    return batch.take(indices) if isinstance(batch, Text) else batch.take(indices, axis=0)
+
+
+def concat(batches: Iterable[Any]) -> Any:
+    """Join batches, or columns, end to end. A lone batch is returned as it is.
+
+    Empty batches have no say in the result's kind. Batches of different kinds, or with
+    different column names, give a list of their items.
+    """
+    batches = list(batches)
+    filled = [batch for batch in batches if len(batch)]
+    if len(filled) <= 1:
+        typed = [batch for batch in batches if not isinstance(batch, list)]
+        return (filled or typed or [[]])[0]
+    first = filled[0]
+    if all(isinstance(batch, Columns) and batch.names == first.names for batch in filled):
+        return Columns({name: _join([batch[name] for batch in filled]) for name in first.names})
+    if all(isinstance(batch, Text) for batch in filled):
+        return Text.concat(filled)
+    if all(isinstance(batch, np.ndarray) for batch in filled) and _compatible(filled):
+        return np.concatenate(filled)
+    return list(chain.from_iterable(map(items, filled)))
+
+
+def nbytes(batch: Batch | Text) -> int:
+    """The memory that a batch holds. For Python objects it is estimated from a sample."""
+    if isinstance(batch, list) or (isinstance(batch, np.ndarray) and batch.dtype == object):
+        flat = batch if isinstance(batch, list) else batch.ravel()
+        # An odd step, so that items that alternate in size are both seen.
+        sample = flat[:: len(flat) // 16 | 1]
+        return len(flat) * (8 + sum(map(object_bytes, sample)) // max(len(sample), 1))
+    return batch.nbytes
+
+
+def object_bytes(value: Any, depth: int = 4) -> int:
+    """Estimate the memory of one object and of what it contains.
+
+    Operators spill by these estimates, and a replay must spill at the same items. So they follow
+    from the value alone, whereas ``sys.getsizeof`` also reflects how a container was built.
+    """
+    if isinstance(value, str | bytes | bytearray):
+        return 56 + len(value)
+    if isinstance(value, int):
+        return 32 + value.bit_length() // 8
+    if isinstance(value, np.ndarray | Text | Columns):
+        return 128 + value.nbytes
+    if isinstance(value, Set):
+        return 224 + 96 * len(value)
+    if isinstance(value, dict):
+        size, parts = 192 + 96 * len(value), value.values()
+    elif isinstance(value, list | tuple | deque):
+        size, parts = 56 + 8 * len(value), value  # type: ignore[assignment]
+    elif hasattr(value, "__dict__"):
+        size, parts = 160, vars(value).values()
+    else:
+        return 32 if isinstance(value, float) else 128
+    sample = [object_bytes(part, depth - 1) for part in islice(parts, 8 if depth else 0)]
+    return size + len(parts) * sum(sample) // max(len(sample), 1)
+
+
+def _join(columns: list[Column]) -> Column:
+    joined = concat(columns)
+    return _objects(joined) if isinstance(joined, list) else joined
+
+
+def _compatible(arrays: list[np.ndarray]) -> bool:
+    """Whether NumPy can join these arrays without changing what a value means."""
+    if len({array.shape[1:] for array in arrays}) > 1:
+        return False
+    dtypes = {array.dtype for array in arrays}
+    kinds = {dtype.kind for dtype in dtypes}
+    if len(dtypes) == 1 or (len(kinds) == 1 and kinds != {"V"}):
+        return True
+    if not kinds <= set("biufc"):
+        return False
+    integers = [array for array in arrays if array.dtype.kind in "iu" and array.size]
+    return np.result_type(*dtypes).kind in "iu" or all(
+        int(array.min()) >= -(2**53) and int(array.max()) <= 2**53 for array in integers
+    )
+
+
+def _objects(values: Sequence[Any]) -> np.ndarray:
+    return np.fromiter(values, object, len(values))
+
+
+def _holds_strings(array: np.ndarray) -> bool:
+    return array.ndim == 1 and array.dtype.kind in "UT"
+
+
+def _require_distinct(names: Sequence[str]) -> None:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise ValueError(f"Two columns are named {name!r}; rename one of them.")
+
+
+def _from_series(series: Any) -> Column:
+    if isinstance(series.dtype, np.dtype):
+        array = series.to_numpy()
+        strings = array.dtype == object and set(map(type, array)) == {str}
+        return Text.from_strings(array) if strings else array
+    import pyarrow as pa
+
+    return _from_arrow(pa.array(series))
+
+
+def _from_arrow(array: Any) -> Column:
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if array.type in (pa.string(), pa.large_string(), pa.string_view()) and not array.null_count:
+        return Text.from_arrow(array)
+    if isinstance(array, pa.ChunkedArray):
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    if pa.types.is_fixed_size_list(array.type) and not array.null_count:
+        flat = _from_arrow(array.flatten())
+        if isinstance(flat, np.ndarray):
+            return flat.reshape(len(array), array.type.list_size, *flat.shape[1:])
+    if pa.types.is_nested(array.type):
+        return _objects(array.to_pylist())
+    numeric = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
+    if numeric and len(array) and not array.null_count:
+        # to_numpy would import pandas, if installed, which takes longer than most reads.
+        return np.from_dlpack(array)
+    values = array.to_numpy(zero_copy_only=False)
+    if pa.types.is_integer(array.type) and array.null_count and (abs(values) >= 2**53).any():
+        return _objects(array.to_pylist())
+    return values
+
+
+def _to_arrow(column: Column) -> Any:
+    import pyarrow as pa
+
+    if isinstance(column, Text):
+        return column.to_arrow()
+    if column.ndim == 1:
+        return pa.array(column)
+    inner = column.reshape(len(column) * column.shape[1], *column.shape[2:])
+    return pa.FixedSizeListArray.from_arrays(_to_arrow(inner), column.shape[1])

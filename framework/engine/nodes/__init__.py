@@ -1,0 +1,1 @@
+"""The kinds of node in a plan, one for each primitive."""

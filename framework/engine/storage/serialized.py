@@ -1,0 +1,192 @@
+"""Values and functions in a form that nothing can change."""
+
+import functools
+import io
+import itertools
+import pickle
+import sys
+import threading
+import types
+import weakref
+import zlib
+from typing import Any, Generic, TypeVar
+
+import cloudpickle
+import numpy as np
+
+from .... import tags
+
+T = TypeVar("T")
+
+
+class Serialized:
+    """A pickle and the array buffers that it refers to, which are neither copied nor writable."""
+
+    __slots__ = ("nbytes", "parts")
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts = tuple(memoryview(part).toreadonly() for part in parts)
+        self.nbytes = sum(part.nbytes for part in self.parts)
+
+    def load(self) -> Any:
+        """A fresh copy of the value. Its arrays are read-only views of the stored bytes."""
+        return pickle.loads(self.parts[0], buffers=self.parts[1:])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Serialized, tuple(map(pickle.PickleBuffer, self.parts))
+
+
+def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Serialized:
+    """The value's arrays become read-only and are shared with the result.
+
+    A value ``from_script`` is one that every rank freezes at the same point. It is copied.
+    One that is never stored need not be ``tagged``.
+    """
+    buffers: list[pickle.PickleBuffer] = []
+    stream = io.BytesIO()
+    pickler = _Pickler(stream, protocol=5, buffer_callback=buffers.append)
+    pickler.registers_classes, pickler.uses_tags = from_script, tagged and not from_script
+    pickler.dump(value)
+    if from_script:
+        return Serialized(stream.getvalue(), *(np.array(buffer.raw()) for buffer in buffers))
+    for buffer in buffers:
+        # The bytes are shared with whoever made the array, so a later write must fail loudly.
+        array: object = memoryview(buffer).obj
+        while isinstance(array, np.ndarray):
+            array.flags.writeable = False
+            array = array.base
+    return Serialized(stream.getvalue(), *(buffer.raw() for buffer in buffers))
+
+
+class Shared(Generic[T]):
+    """A constant that captured functions refer to instead of copying it."""
+
+    _numbers = itertools.count()
+
+    def __init__(self, value: T) -> None:
+        self.value = value
+        self.number = next(self._numbers)
+        _shared[self.number] = self
+
+
+_shared: "weakref.WeakValueDictionary[int, Shared[Any]]" = weakref.WeakValueDictionary()
+
+
+def _find_shared(number: int) -> Shared[Any]:
+    return _shared[number]
+
+
+class Captured:
+    """A function with the values that its free variables had when it was captured."""
+
+    __slots__ = ("_pickle", "_shared", "digest")
+
+    def __init__(self, function: Any) -> None:
+        stream = io.BytesIO()
+        pickler = _CapturingPickler(stream, protocol=5)
+        try:
+            pickler.dump(function)
+        except (TypeError, pickle.PicklingError) as error:
+            raise TypeError(
+                f"this function refers to something that cannot be captured: {error}"
+            ) from None
+        data = stream.getvalue()
+        self._pickle = _intern(data) if len(data) < 1 << 16 else data
+        self._shared = tuple(pickler.shared)
+        self.digest = pickler.digest
+        """The same wherever the same code is captured, whatever the values."""
+
+    def load(self) -> Any:
+        """A fresh copy, so that state kept by the function cannot leak from block to block."""
+        return pickle.loads(self._pickle)
+
+
+@functools.lru_cache(256)
+def _intern(data: bytes) -> bytes:
+    """One copy of a function that a loop captures again and again."""
+    return data
+
+
+class _Classes(threading.local):
+    """The classes that this rank's script defined and its captured functions use.
+
+    Copied by value, the same class would be a different one on each rank, and equal instances
+    from two ranks would not compare equal. All ranks capture in the same order, so they can
+    name such classes instead.
+    """
+
+    def __init__(self) -> None:
+        self.by_name: dict[tuple[str, str], list[type]] = {}
+
+    def name(self, cls: type, register: bool) -> tuple[str, str, int] | None:
+        key = (cls.__module__, cls.__qualname__)
+        namesakes = self.by_name.get(key, [])
+        if cls not in namesakes and register:
+            namesakes = self.by_name[key] = [*namesakes, cls]
+        if cls in namesakes:
+            return (*key, namesakes.index(cls))
+        return (*key, -1) if _look_up(*key) is cls else None
+
+
+_classes = _Classes()
+
+
+def _look_up(module: str, qualname: str) -> Any:
+    found: Any = sys.modules.get(module)
+    for name in qualname.split("."):
+        found = getattr(found, name, None)
+    return found
+
+
+@tags.stored_as("script-class")
+def _named_class(module: str, qualname: str, number: int) -> type:
+    return _look_up(module, qualname) if number < 0 else _classes.by_name[module, qualname][number]
+
+
+class _Pickler(cloudpickle.Pickler):
+    registers_classes = False
+    uses_tags = False
+
+    def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is types.FunctionType:
+            return (self.uses_tags and tags.reduce(obj)) or super().reducer_override(obj)
+        if type(obj) is types.CodeType:
+            return self._reduce_code(obj)
+        if not isinstance(obj, type):
+            return NotImplemented
+        if obj.__module__ == "__main__" or "<locals>" in obj.__qualname__ or _is_nameless(obj):
+            name = _classes.name(obj, self.registers_classes)
+            if name is not None:
+                return _named_class, name
+        return (self.uses_tags and tags.reduce(obj)) or super().reducer_override(obj)
+
+    def _reduce_code(self, code: types.CodeType) -> Any:
+        """Keep the file's name, which cloudpickle drops and a traceback needs."""
+        make, fields = self.dispatch_table[types.CodeType](code)
+        return make, tuple(code.co_filename if f == "<dynamic-code>" else f for f in fields)
+
+
+def _is_nameless(cls: type) -> bool:
+    """Whether a class was made by a call, as a named tuple inside a function is."""
+    made_in_python = cls.__flags__ & (1 << 9) and cls.__module__ != "builtins"
+    return bool(made_in_python) and _look_up(cls.__module__, cls.__qualname__) is not cls
+
+
+class _CapturingPickler(_Pickler):
+    registers_classes = True
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.shared: list[Shared[Any]] = []
+        self.digest = 0
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, Shared):
+            self.shared.append(obj)
+            return _find_shared, (obj.number,)
+        if type(obj) is types.FunctionType:
+            code = obj.__code__
+            constants = [c for c in code.co_consts if isinstance(c, int | float)]
+            text = f"{code.co_qualname}{code.co_names}{constants}".encode()
+            self.digest += zlib.crc32(text + code.co_code)
+        return super().reducer_override(obj)

@@ -1,0 +1,1 @@
+"""Text files: encodings, compression, and lines in and out."""

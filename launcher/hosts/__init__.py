@@ -1,0 +1,1 @@
+"""The hosts of a job, and the process that looks after each."""

@@ -1,0 +1,1 @@
+"""Finding an MPI and starting ranks with it."""

@@ -1,0 +1,93 @@
+"""A running mpirun, whose output and end become events."""
+
+import os
+import selectors
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO
+
+from ...comm.link import Event
+from .noise import HOLD_SECONDS, NoiseFilter, Piece, lost_daemon_in
+
+_LONGEST_LINE = 1 << 16
+
+
+class Mpirun:
+    """Starts the command, and posts ``output``, ``noise`` and at last ``mpirun`` events."""
+
+    def __init__(
+        self,
+        command: list[str],
+        environment: Mapping[str, str],
+        post: Callable[[Event], None],
+        shield: bool,
+    ) -> None:
+        # SLURM sends its signals to every process. On one of them mpirun would kill the ranks
+        # while they write their checkpoint, so `shield` has it inherit them blocked.
+        shielded = {signal.SIGTERM, signal.SIGUSR1} if shield else set()
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, shielded)
+        try:
+            self._process = subprocess.Popen(
+                command,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                start_new_session=True,  # Ctrl-C is for the launcher alone
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        self.pid = self._process.pid
+        self._post = post
+        self._aborting = False
+        self._errors = threading.Thread(
+            target=self._pump, args=(self._process.stderr, 2), daemon=True
+        )
+        self._threads = [
+            self._errors,
+            threading.Thread(target=self._pump, args=(self._process.stdout, 1), daemon=True),
+            threading.Thread(target=self._wait, daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def join(self) -> None:
+        """Wait briefly for the last output of an mpirun that has ended."""
+        for thread in self._threads:
+            thread.join(0.5)
+
+    def _wait(self) -> None:
+        self._post({"kind": "mpirun", "status": self._process.wait()})
+
+    def _pump(self, pipe: IO[bytes], descriptor: int) -> None:
+        with pipe:
+            for noise, data in self._pieces(pipe.fileno(), descriptor):
+                # While it gives up over a lost daemon, PRRTE may write stray bytes of its memory.
+                if lost_daemon_in(data):
+                    self._aborting = True
+                kind = "noise" if noise or self._aborting else "output"
+                self._post({"kind": kind, "descriptor": descriptor, "data": data})
+
+    def _pieces(self, pipe: int, descriptor: int) -> Iterator[Piece]:
+        sorter, rest = NoiseFilter(descriptor), b""
+        with selectors.PollSelector() as selector:
+            selector.register(pipe, selectors.EVENT_READ)
+            while True:
+                if sorter.held and not selector.select(HOLD_SECONDS / 10):
+                    yield from sorter.idle(time.monotonic())
+                    continue
+                if not (chunk := os.read(pipe, _LONGEST_LINE)):
+                    break
+                *lines, rest = (rest + chunk).split(b"\n")
+                for line in lines:
+                    yield from sorter.take(line + b"\n", time.monotonic())
+                if len(rest) >= _LONGEST_LINE:
+                    yield from sorter.take(rest, time.monotonic())
+                    rest = b""
+        if rest and descriptor == 1:
+            self._errors.join(0.2)  # mpirun has ended, and may have said why
+        yield from sorter.take(rest, time.monotonic())
+        yield from sorter.close()

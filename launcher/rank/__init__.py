@@ -1,0 +1,1 @@
+"""What runs on a rank before and after the job's own code."""

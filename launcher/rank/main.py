@@ -1,0 +1,151 @@
+"""The program that the launcher has mpirun start: fetch the task, join MPI, run, report."""
+
+import atexit
+import contextlib
+import gc
+import io
+import os
+import re
+import signal
+import socket
+import sys
+from typing import Any, TextIO
+
+from ...comm import leave, world
+from ...comm.link import Link, connect, establish
+from ..control.contact import Contact, rank_of, start_warden
+from ..job import BAD_USAGE, Ending
+from ..tasks import Briefing
+
+_LINGER_SECONDS = 1.0
+_YOUNG_OBJECTS = 300_000
+_LONGEST_LINE = 1 << 20
+
+
+class _Relay(io.BufferedIOBase):
+    """A standard stream sent by the link: apart from MPI's noise, in order with `ctx.print`."""
+
+    def __init__(self, link: Link, descriptor: int, name: str) -> None:
+        self.name = name
+        self._link, self._descriptor = link, descriptor
+        self._pid = os.getpid()
+        self._pending: list[bytes] = []
+        self._size = 0
+
+    def writable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return self._descriptor
+
+    def write(self, data: Any) -> int:
+        data = bytes(data)
+        self._pending.append(data)
+        self._size += len(data)
+        if self._size > _LONGEST_LINE:
+            self.flush()
+        return len(data)
+
+    def flush(self) -> None:
+        data, self._pending, self._size = b"".join(self._pending), [], 0
+        if data and os.getpid() == self._pid:
+            self._link.send({"kind": "output", "descriptor": self._descriptor, "data": data})
+        elif data:  # a forked child has no link
+            with open(self._descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+
+
+def _relayed(stream: TextIO, link: Link) -> TextIO:
+    relay: Any = _Relay(link, stream.fileno(), stream.name)
+    return io.TextIOWrapper(relay, stream.encoding, stream.errors, line_buffering=True)
+
+
+def _join(link: Link, briefing: Briefing) -> None:
+    os.chdir(briefing.folder)
+    comm = world()
+    if comm.size != briefing.ranks:
+        raise RuntimeError(
+            f"mpirun started {briefing.ranks} ranks, but MPI sees {comm.size}. The MPI library "
+            "does not belong to this mpirun; name the right one with --mpi-library."
+        )
+    connect(comm)
+    for path in _mpich_segments():
+        link.send({"kind": "temporary", "path": path})
+    link.send({"kind": "ready", "in_place": comm.survives_failures})
+    comm.on_kill = lambda kill: link.send(
+        {"kind": "kill", "spec": str(kill), "exchange": comm.exchanges}
+    )
+    comm.arm(briefing.kills)
+
+
+def _mpich_segments() -> set[str]:
+    """MPICH's shared memory, which cannot be moved into the job's folder and outlives a kill."""
+    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+        return set(re.findall(r" (/dev/shm/mpich_\w+)$", maps.read(), re.MULTILINE))
+    return set()
+
+
+def _report(link: Link, ending: Ending, pid: int) -> None:
+    if os.getpid() != pid:
+        return
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            stream.flush()
+    comm = link.comm
+    link.send(
+        {
+            "kind": "exit",
+            "ending": ending,
+            "exchanges": comm.exchanges if comm else 0,
+            "failures": [vars(failure) for failure in comm.failures] if comm else [],
+        }
+    )
+    if ending.status:
+        # Were this rank to leave, the others would take its error for a failure, and go on.
+        link.released.wait()
+    elif comm is not None and comm.survives_failures:
+        link.released.wait(_LINGER_SECONDS)
+
+
+def main() -> None:
+    contact, rank, pid = Contact.take(), rank_of(os.environ) or 0, os.getpid()
+    try:
+        channel = contact.dial()
+    except ConnectionError as problem:
+        sys.exit(f"planaria: rank {rank} on {socket.gethostname()} {problem}")
+    hello = {"attempt": contact.attempt, "rank": rank, "host": socket.gethostname(), "pid": pid}
+    local_size = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") or os.environ.get("MPI_LOCALNRANKS")
+    channel.send({"kind": "hello", "local_size": int(local_size or 0), **hello})
+    briefing: Briefing = channel.receive()
+    link = establish(channel, rank)
+    if not briefing.task.users_code:
+        # Importing NumPy and Numba makes objects by the hundred thousand, and no garbage.
+        gc.set_threshold(_YOUNG_OBJECTS)
+    if briefing.start_warden:
+        start_warden(contact)
+    if briefing.suspendable:
+        for number in (signal.SIGTERM, signal.SIGUSR1):
+            signal.signal(number, lambda *_: setattr(link, "stop_requested", True))
+    # An interrupt sent to one rank is a failure of that rank, not an error of the job.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # mpirun would leave a reader waiting for ever, and could feed only one rank anyway.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    sys.stdout, sys.stderr = _relayed(sys.stdout, link), _relayed(sys.stderr, link)
+    try:
+        contact.make_folders()
+        _join(link, briefing)
+    except Exception as problem:
+        cause = f"rank {rank} cannot start on {hello['host']}: {problem}"
+        _report(link, Ending.plain(BAD_USAGE, cause, type(problem).__name__), pid)
+        os._exit(0)
+    if not briefing.task.users_code:
+        _report(link, briefing.task.perform(), pid)
+        leave()
+    # Registered first, so that it runs after the user's threads and exit handlers have ended.
+    atexit.register(lambda: _report(link, ending, pid))
+    ending = briefing.task.perform()
+
+
+if __name__ == "__main__":
+    main()

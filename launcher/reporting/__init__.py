@@ -1,0 +1,1 @@
+"""What a job shows of itself: progress, summary, event log and report."""

@@ -1,0 +1,61 @@
+"""The event log: JSON Lines, written by the launcher, so that it survives the death of any rank."""
+
+import contextlib
+import json
+import time
+from typing import Any
+
+from ...comm.link import Event
+
+VERSION = 1
+
+
+class EventLog:
+    """Appends events to a file, or does nothing if there is no `path`.
+
+    A log that cannot be written any more is no reason to end a job: `problem` then says why.
+    """
+
+    def __init__(self, path: str | None, command: str, ranks: int) -> None:
+        self.path = path
+        self.attempt = 1
+        self.problem: OSError | None = None
+        self._file = None if path is None else open(path, "w", encoding="utf-8")  # noqa: SIM115
+        self._put({"kind": "log", "version": VERSION, "command": command, "ranks": ranks})
+
+    def write(self, kind: str, **fields: Any) -> None:
+        """Record an event of the current attempt."""
+        self._put({"kind": kind, **fields, "attempt": self.attempt})
+
+    def flush(self) -> None:
+        if self._file is not None:
+            try:
+                self._file.flush()
+            except OSError as problem:
+                self._give_up(problem)
+
+    def close(self) -> None:
+        self.flush()
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _put(self, event: Event) -> None:
+        if self._file is not None:
+            event.setdefault("time", time.time())
+            try:
+                self._file.write(json.dumps(event, default=_as_json, skipkeys=True) + "\n")
+            except OSError as problem:
+                self._give_up(problem)
+
+    def _give_up(self, problem: OSError) -> None:
+        file, self._file, self.problem = self._file, None, problem
+        if file is not None:
+            with contextlib.suppress(OSError):
+                file.close()
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, set | frozenset):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else repr(value)

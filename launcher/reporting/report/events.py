@@ -1,0 +1,80 @@
+"""Reading the event log: JSON Lines, the first of which gives the format's version."""
+
+import codecs
+import io
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from ....comm.link import Event as Event
+from ..eventlog import VERSION
+
+_WAY_OUT = "Give the file that `--events FILE` wrote."
+
+
+class BadLog(ValueError):
+    """A file is not an event log that this version can read."""
+
+    def __init__(self, path: str | os.PathLike[str], line: int, cause: str) -> None:
+        super().__init__(f"{os.fspath(path)}, line {line}: {cause}")
+
+
+def read_events(path: str | os.PathLike[str]) -> Iterator[Event]:
+    """The events of a log. A last line that was cut short by a crash is left out."""
+    started = False
+    with open(path, "rb") as raw:
+        wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        lines = io.TextIOWrapper(raw, "utf-16" if wide else "utf-8-sig", errors="replace")
+        for number, line in enumerate(lines, 1):
+            if not line.strip():
+                continue
+            try:
+                event = json.loads(line)
+            except (ValueError, RecursionError):
+                if started and not line.endswith("\n"):
+                    return
+                event = None
+            if not isinstance(event, dict) or not isinstance(event.get("kind"), str):
+                raise BadLog(path, number, f"expected a JSON object with a 'kind'. {_WAY_OUT}")
+            if "\N{REPLACEMENT CHARACTER}" in line:
+                raise BadLog(path, number, "this is not UTF-8 text. Save the log as UTF-8.")
+            if event["kind"] == "log":
+                if started:
+                    raise BadLog(path, number, "a second log starts here. Report on each alone.")
+                if event.get("version") != VERSION:
+                    cause = f"the log has version {event.get('version')!r}, not {VERSION}."
+                    raise BadLog(path, number, f"{cause} Use the Planaria that wrote it.")
+            elif not started:
+                raise BadLog(path, number, f"the log's first line is missing. {_WAY_OUT}")
+            started = True
+            yield event
+    if not started:
+        raise BadLog(path, 1, f"the file is empty. {_WAY_OUT}")
+
+
+def number(event: Event, name: str, default: float = 0) -> float:
+    """A numeric field. A report is most wanted when a run went wrong, so nothing is required."""
+    return event[name] if _is_number(event.get(name)) else default
+
+
+def whole(event: Event, name: str, default: int = 0) -> int:
+    return int(number(event, name, default))
+
+
+def text(event: Event, name: str, default: str = "") -> str:
+    value = event.get(name)
+    return default if value is None else str(value)
+
+
+def listed(event: Event, name: str) -> list[Any]:
+    value = event.get(name)
+    return list(value) if isinstance(value, list | tuple) else []
+
+
+def numbers(event: Event, name: str) -> list[int]:
+    return [int(value) for value in listed(event, name) if _is_number(value)]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < 2**63

@@ -1,0 +1,158 @@
+"""Keeps the import paths of released versions working after their modules have moved."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MODULES = {
+    "algorithms.communities": "algorithms.clustering.communities",
+    "algorithms.communities_kernels": "algorithms.clustering.communities_kernels",
+    "algorithms.components": "algorithms.connectivity.components",
+    "algorithms.components_kernels": "algorithms.connectivity.components_kernels",
+    "algorithms.cores": "algorithms.density.cores",
+    "algorithms.cores_kernels": "algorithms.density.cores_kernels",
+    "algorithms.generators.geometric.layout": "algorithms.generators.geometric.cells",
+    "algorithms.graph.survey": "algorithms.graph.id_statistics",
+    "algorithms.mincut": "algorithms.cuts.mincut",
+    "algorithms.mincut.certificate_kernels": "algorithms.cuts.mincut.certificate_kernels",
+    "algorithms.mincut.cluster_kernels": "algorithms.cuts.mincut.cluster_kernels",
+    "algorithms.mincut.clustering": "algorithms.cuts.mincut.clustering",
+    "algorithms.mincut.cut": "algorithms.cuts.mincut.cut",
+    "algorithms.mincut.flow_kernels": "algorithms.cuts.mincut.flow_kernels",
+    "algorithms.mincut.level": "algorithms.cuts.mincut.level",
+    "algorithms.mincut.local": "algorithms.cuts.mincut.local",
+    "algorithms.mincut.passes": "algorithms.cuts.mincut.passes",
+    "algorithms.mincut.rows": "algorithms.cuts.mincut.rows",
+    "algorithms.mincut.search": "algorithms.cuts.mincut.search",
+    "algorithms.mincut.weights": "algorithms.cuts.mincut.weights",
+    "algorithms.orientation": "algorithms.density.orientation",
+    "algorithms.orientation.balancing": "algorithms.density.orientation.balancing",
+    "algorithms.orientation.density": "algorithms.density.orientation.density",
+    "algorithms.orientation.flow_kernels": "algorithms.density.orientation.flow_kernels",
+    "algorithms.orientation.local": "algorithms.density.orientation.local",
+    "algorithms.orientation.orient": "algorithms.density.orientation.orient",
+    "algorithms.orientation.peel_kernels": "algorithms.density.orientation.peel_kernels",
+    "algorithms.orientation.peeling": "algorithms.density.orientation.peeling",
+    "algorithms.paths": "algorithms.traversal.paths",
+    "algorithms.paths_kernels": "algorithms.traversal.paths_kernels",
+    "algorithms.remainder": "algorithms.graph.remainder",
+    "algorithms.row_kernels": "algorithms.graph.row_kernels",
+    "algorithms.wordcount": "algorithms.text.wordcount",
+    "algorithms.wordcount_kernels": "algorithms.text.wordcount_kernels",
+    "checkpoint.pieces": "checkpoint.fragments",
+    "cli.attempt": "launcher.attempt",
+    "cli.contact": "launcher.control.contact",
+    "cli.display": "launcher.reporting.display",
+    "cli.doctor": "launcher.doctor",
+    "cli.eventlog": "launcher.reporting.eventlog",
+    "cli.hosts": "launcher.hosts.allocation",
+    "cli.job": "launcher.job",
+    "cli.join": "launcher.rank.join",
+    "cli.launcher": "launcher.launch",
+    "cli.mpi": "launcher.mpi.installation",
+    "cli.mpirun": "launcher.mpi.mpirun",
+    "cli.noise": "launcher.mpi.noise",
+    "cli.rank": "launcher.rank.main",
+    "cli.report": "launcher.reporting.report",
+    "cli.report.digest": "launcher.reporting.report.digest",
+    "cli.report.events": "launcher.reporting.report.events",
+    "cli.report.page": "launcher.reporting.report.page",
+    "cli.ship": "launcher.function",
+    "cli.signals": "launcher.signals",
+    "cli.slurm": "launcher.slurm.batch",
+    "cli.summary": "launcher.reporting.summary",
+    "cli.supervisor": "launcher.supervisor",
+    "cli.survey": "launcher.hosts.probe",
+    "cli.sweep": "launcher.hosts.cleanup",
+    "cli.switchboard": "launcher.control.server",
+    "cli.tasks": "launcher.tasks",
+    "cli.warden": "launcher.hosts.agent",
+    "cli.wardens": "launcher.hosts.agents",
+    "framework.dia": "framework.context",
+    "framework.engine.checkpoint": "framework.engine.nodes.checkpoint",
+    "framework.engine.durable.vault": "framework.engine.durable.repository",
+    "framework.engine.exchange": "framework.engine.nodes.exchange",
+    "framework.engine.faults": "framework.engine.caught",
+    "framework.engine.frozen": "framework.engine.storage.serialized",
+    "framework.engine.layout": "framework.engine.ownership",
+    "framework.engine.local": "framework.engine.nodes.local",
+    "framework.engine.shelf": "framework.engine.storage.storage",
+    "framework.engine.summary": "framework.engine.nodes.summary",
+    "framework.io.compression": "framework.io.text.compression",
+    "framework.io.csv_kernels": "framework.io.csv.kernels",
+    "framework.io.csv_layout": "framework.io.csv.dialect",
+    "framework.io.csv_reader": "framework.io.csv.reader",
+    "framework.io.csv_records": "framework.io.csv.records",
+    "framework.io.csv_types": "framework.io.csv.column_types",
+    "framework.io.decimal_kernels": "framework.io.text.decimal_kernels",
+    "framework.io.encoding": "framework.io.text.encoding",
+    "framework.io.lines": "framework.io.text.lines",
+    "framework.io.lines_kernels": "framework.io.text.lines_kernels",
+    "framework.io.parquet_reader": "framework.io.parquet.reader",
+    "framework.io.parquet_writer": "framework.io.parquet.writer",
+    "framework.io.records": "framework.io.binary.records",
+    "framework.io.text_file": "framework.io.text.text_file",
+    "framework.operators.ordered.layout": "framework.operators.ordered.positions",
+    "framework.shards": "framework.context",
+    "framework.text": "framework.columns.text",
+    "framework.text_kernels": "framework.columns.text_kernels",
+}
+"""Where each former module is now, without the leading ``planaria.``."""
+
+NAMES = {
+    "algorithms.generators.geometric.layout": {"Layout": "Cells"},
+    "algorithms.graph.survey": {"Survey": "IdStatistics", "survey": "id_statistics"},
+    "algorithms.remainder": {"Piece": "RemainderRows", "induced_piece": "induced_rows"},
+    "checkpoint.pieces": {"Piece": "Fragment"},
+    "framework.engine.durable.vault": {"Vault": "Repository"},
+    "framework.engine.faults": {"Fault": "CaughtError", "first_fault": "first_error"},
+    "framework.engine.frozen": {"Frozen": "Serialized", "freeze": "serialize"},
+    "framework.engine.layout": {"Layout": "Ownership"},
+    "framework.engine.shelf": {"Shelf": "Storage", "current_shelf": "current_storage"},
+    "framework.io.parquet_reader": {"survey": "inspect_files"},
+    "framework.operators.ordered.layout": {"Layout": "Positions"},
+}
+"""By former module, its names that have changed: to ``name``, or to ``module:name`` elsewhere."""
+
+_PREFIX = "planaria."
+
+
+class _Alias(ModuleType):
+    """Stands for a former module: its names are read and set where they are now."""
+
+    def _home(self, name: str) -> tuple[ModuleType, str]:
+        former = self.__name__.removeprefix(_PREFIX)
+        module, _, name = NAMES.get(former, {}).get(name, name).rpartition(":")
+        return import_module(_PREFIX + (module or MODULES[former])), name
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__all__":
+            module = self._home(name)[0]
+            return getattr(module, name, [name for name in vars(module) if name[0] != "_"])
+        return getattr(*self._home(name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("__") or isinstance(value, _Alias):
+            super().__setattr__(name, value)
+        else:
+            setattr(*self._home(name), value)
+
+
+class _Finder:
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MODULES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _Alias(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """An alias has no code of its own."""
+
+
+def install() -> None:
+    """Have the import system find the former modules."""
+    sys.meta_path.insert(0, _Finder())
