@@ -4,14 +4,14 @@ import contextlib
 import operator
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
 from .errors import CommunicationError, RankFailure
 from .injection import Kill
 from .transport import Transport
-from .wire import Frames, decode, encode
+from .wire import Frames, allocate, decode, encode
 
 T = TypeVar("T")
 
@@ -60,6 +60,7 @@ class Communicator:
         self._transport = transport
         self._simulate = simulate
         self._tag = 0
+        self._aside = False
         self._fine = True
         self._kills: list[Kill] = []
         self._doom: Kill | None = None
@@ -90,6 +91,27 @@ class Communicator:
                 timer = threading.Timer(kill.seconds, self._die, (kill, {}))
                 timer.daemon = True
                 timer.start()
+
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """Leave the calls inside out of the count of exchanges.
+
+        It is for those that depend on the clock or on sizes, so that ``--kill`` stays repeatable.
+        """
+        before, self._aside = self._aside, True
+        try:
+            yield
+        finally:
+            self._aside = before
+
+    @contextlib.contextmanager
+    def receiving_into(self, room: Callable[[int], Any]) -> Iterator[None]:
+        """Have each large buffer that arrives meanwhile land in the array ``room(size)``."""
+        self._transport.room = room
+        try:
+            yield
+        finally:
+            self._transport.room = allocate
 
     def exchange(
         self, outgoing: Mapping[int, T], *, senders: Collection[int] | None = None
@@ -233,8 +255,10 @@ class Communicator:
         return arrived
 
     def _begin(self) -> None:
-        self.exchanges += 1
         self._fine = True
+        if self._aside:
+            return
+        self.exchanges += 1
         for kill in self._kills:
             overdue = kill.seconds is not None and time.monotonic() >= self._armed_at + kill.seconds
             if overdue or kill.exchange == self.exchanges:

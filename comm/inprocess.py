@@ -97,12 +97,18 @@ class _Transport(Transport):
         for source in sources:
             key = (source, self.rank, tag)
             if self._await(source, key, present=True):
-                arrived[source] = mail[key].popleft()
+                frames = mail[key].popleft()
+                arrived[source] = [*frames[:1], *map(self._land, frames[1:])]
                 if not mail[key]:
                     del mail[key]
         # As for a large MPI message, a send ends only when its receiver has taken it.
         taken = [self._await(peer, (self.rank, peer, tag), present=False) for peer in sends]
         return arrived, len(arrived) == len(sources) and all(taken)
+
+    def _land(self, frame: Any) -> Any:
+        room = self.room(len(frame))
+        room[:] = frame
+        return room
 
     def _await(self, peer: int, key: tuple[int, int, int], present: bool) -> bool:
         machine = self._machine

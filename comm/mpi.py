@@ -107,7 +107,7 @@ class MpiTransport(Transport):
         sizes = struct.unpack_from(f"<{count}q", head, 2 * _LENGTH.size)
         if not count:
             return [], []
-        buffers = [allocate(size) for size in sizes[1:]]
+        buffers = [self.room(size) for size in sizes[1:]]
         posted = [r for part in buffers for r in self._post(self._comm.Irecv, part, source, tag)]
         return [head[end - sizes[0] : end], *buffers], posted
 

@@ -1,10 +1,10 @@
 """What a communicator needs from the layer that moves its bytes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
 
-from .wire import Frames
+from .wire import Frames, allocate
 
 
 class Transport(ABC):
@@ -13,6 +13,8 @@ class Transport(ABC):
     survives_failures: bool = True
     """Whether :meth:`agree` works, and the job goes on, once a process has died."""
     waiting_since: float | None = None
+    room: Callable[[int], Any] = staticmethod(allocate)
+    """Gives the memory into which a large buffer is received."""
 
     @abstractmethod
     def transfer(

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ..tags import stored_as
+
 
 class PlanariaError(Exception):
     """Base of Planaria's own errors. The message is meant to be shown without a traceback."""
@@ -9,6 +11,7 @@ class PlanariaError(Exception):
     exit_status = 1
 
 
+@stored_as("input-error")
 class InputError(PlanariaError):
     """An input file or an option is missing, malformed or out of range."""
 
