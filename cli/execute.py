@@ -3,11 +3,12 @@
 import json
 import shlex
 import sys
+from functools import partial
 
 import click
 
-from ..comm import launched
-from ..launcher.job import JOB_ERROR, SUSPENDED, BadOption, Options, Outcome
+from ..launcher.entry import run_task
+from ..launcher.job import JOB_ERROR, BadOption, Options, Outcome
 from ..launcher.reporting.display import Display
 from ..launcher.reporting.summary import readable
 from ..launcher.tasks import Task
@@ -16,25 +17,14 @@ from ..launcher.tasks import Task
 def execute(task: Task, options: Options) -> int:
     """Run `task` on ranks of its own, or on those of the mpirun that started this process."""
     display = Display(task.name, options.quiet)
+    show = partial(present, task=task, options=options, display=display)
     try:
-        if launched():
-            from ..launcher.rank.join import join
-
-            return join(task, options, display, lambda end: present(end, task, options, display))
-        from ..launcher.supervisor import Supervisor
-
-        outcome = Supervisor(task, options, display, shlex.join(sys.argv[1:])).run()
-        present(outcome, task, options, display)
-        if options.max_requeues and outcome.warned and outcome.ending.status == SUSPENDED:
-            from ..launcher.slurm.batch import requeue
-
-            requeue(options.max_requeues, display)
+        return run_task(task, options, display, shlex.join(sys.argv[1:]), show)
     except BadOption as problem:
         raise click.UsageError(str(problem), click.get_current_context(silent=True)) from None
     except OSError as problem:
         display.line(2, f"planaria: {problem}")
         return JOB_ERROR
-    return outcome.ending.status
 
 
 def present(outcome: Outcome, task: Task, options: Options, display: Display) -> None:

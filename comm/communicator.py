@@ -52,6 +52,8 @@ class Communicator:
         self.members = tuple(range(self.size))
         self.domains = self.members if domains is None else tuple(domains)
         self.hosts: tuple[str, ...] = ("localhost",) * self.size
+        self.labels: tuple[str, ...] = ("",) * self.size
+        """Each rank's ``--domains`` label, or "" where none were given."""
         self.exchanges = 0
         self.failures: list[Failure] = []
         self.messages_sent = self.bytes_sent = 0

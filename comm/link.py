@@ -16,13 +16,12 @@ import time
 from collections.abc import Sequence
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Connection, answer_challenge, deliver_challenge
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from .communicator import Communicator
+from .communicator import Communicator
+from .events import Event, Heartbeat, RankEvent, Release, Stop
 
 BEAT_SECONDS = 0.5
-Event = dict[str, Any]
 Address = str | tuple[str, int]  # a Unix socket's path, or a TCP host and port
 
 
@@ -60,13 +59,13 @@ class Channel:
                 problems.append(f"{address}: {problem}")
         raise ConnectionError(f"cannot reach the launcher ({'; '.join(problems)})")
 
-    def send(self, message: Any) -> None:
+    def send(self, message: Event) -> None:
         """Send a message. A peer that has gone is for the receiving thread to notice."""
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         with self._sending, contextlib.suppress(OSError):
             self._stream.send_bytes(data)
 
-    def receive(self, timeout: float | None = None) -> Any:
+    def receive(self, timeout: float | None = None) -> Event | None:
         """The next message, or None after `timeout`. Raises EOFError or OSError at the end."""
         if timeout is not None and not self._stream.poll(timeout):
             return None
@@ -111,22 +110,23 @@ class Link:
         self._channel = channel
         threading.Thread(target=self._keep_in_touch, name="planaria-link", daemon=True).start()
 
-    def send(self, event: Event) -> None:
-        """Send an event, a dict with a `kind`; `rank` and `time` are added if it has none."""
-        self._channel.send({"rank": self.rank, "time": time.time(), **event})
+    def send(self, event: RankEvent) -> None:
+        """Send an event, stamped with this rank's number and the time."""
+        event.stamp(self.rank)
+        self._channel.send(event)
 
     def _keep_in_touch(self) -> None:
         try:
             while True:
                 match self._channel.receive(BEAT_SECONDS):
-                    case "stop":
+                    case Stop():
                         self.stop_requested = True
-                    case "release":
+                    case Release():
                         self.released.set()
                 if self.comm is not None:
                     since = self.comm.waiting_since
                     waited = 0.0 if since is None else time.monotonic() - since
-                    self.send({"kind": "beat", "exchanges": self.comm.exchanges, "waited": waited})
+                    self.send(Heartbeat(self.comm.exchanges, waited))
         except (EOFError, OSError):
             # The launcher is dead or out of reach, and may already have replaced this rank.
             os.kill(os.getpid(), signal.SIGKILL)

@@ -9,7 +9,7 @@ import sys
 from typing import TYPE_CHECKING, NoReturn
 
 from .communicator import Communicator
-from .domains import assign_domains
+from .domains import assign_domains, given_labels
 from .errors import RankFailure
 from .injection import parse_kills
 from .solo import SoloTransport
@@ -54,6 +54,7 @@ def _join() -> Communicator:
             hosts = comm.allgather(socket.gethostname())
     comm.hosts = tuple(hosts.get(rank, hosts[comm.leader]) for rank in range(comm.size))
     comm.domains = assign_domains(os.environ.get("PLANARIA_DOMAINS"), comm.hosts)
+    comm.labels = given_labels(os.environ.get("PLANARIA_DOMAINS")) or comm.labels
     comm.exchanges = 0
     comm.arm(kills)
     return comm

@@ -9,7 +9,8 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..comm.link import BEAT_SECONDS, Event
+from ..comm import events
+from ..comm.link import BEAT_SECONDS
 from .job import BAD_USAGE, BEYOND_RECOVERY, JOB_ERROR, SUSPENDED, Ending
 
 _SETTLE_SECONDS = 0.3  # for the other consequences of one cause to come in
@@ -98,33 +99,34 @@ class Attempt:
         known = [rank] if rank.cause == "injected" else self.ranks
         return {"rank": number, "exchange": max(r.exchanges for r in known), "recovered_by": way}
 
-    def hear(self, number: int, event: Event, now: float) -> None:
+    def hear(self, number: int, event: events.Event, now: float) -> None:
         """Take note of a rank's event."""
         rank = self.ranks[number]
-        match event["kind"]:
-            case "hello":
-                rank.host, self.last_start = event["host"], now
-            case "ready":
-                rank.ready, self.last_start = True, now
-                self._in_place = event["in_place"]
-            case "beat":
-                rank.heard, rank.waited, rank.exchanges = now, event["waited"], event["exchanges"]
-            case "start":
+        running = rank.ending is None and rank.died is None
+        match event:
+            case events.Hello():
+                rank.host, self.last_start = event.host, now
+            case events.Ready():
+                rank.ready, self.last_start, self._in_place = True, now, event.in_place
+            case events.Heartbeat():
+                rank.heard, rank.waited, rank.exchanges = now, event.waited, event.exchanges
+            case events.Start():
                 rank.contexts += 1
-            case "closed":
-                rank.reports.append(event["report"])
-            case "recovered":
-                for dead in event["dead"]:
-                    entry = {"exchange": event["exchange"], "recovered_by": event["by"]}
+            case events.Closed():
+                rank.reports.append(event.report)
+            case events.Recovered():
+                for dead in event.dead:
+                    entry = {"exchange": event.exchange, "recovered_by": event.by}
                     self.recoveries[dead] = {"rank": dead, **entry}
-            case "exit" if rank.died is None:
-                rank.ending, rank.ended = event["ending"], now
-                rank.exchanges, rank.failures = event["exchanges"], event["failures"]
-            case "kill" | "frozen" | "hangup" if rank.ending is None and rank.died is None:
-                rank.died = now
-                rank.exchanges = event.get("exchange", rank.exchanges)
-                causes = {"kill": "injected", "frozen": "frozen"}
-                rank.cause = "cut off" if event.get("cut") else causes.get(event["kind"])
+            case events.Exit() if rank.died is None:
+                rank.ending, rank.ended = event.ending, now
+                rank.exchanges, rank.failures = event.exchanges, event.failures
+            case events.Killed() if running:
+                rank.died, rank.cause, rank.exchanges = now, "injected", event.exchange
+            case events.Frozen() if rank.ending is None:
+                rank.died, rank.cause = rank.died or now, "frozen"  # its hangup may have come first
+            case events.Hangup() if running:
+                rank.died, rank.cause = now, "cut off" if event.cut else None
 
     def lose_hosts(self, hosts: Container[str]) -> tuple[int, ...]:
         """The ranks of these hosts. What was recovered since they died no longer counts.

@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..comm.events import Ending as Ending
 from ..comm.injection import Kill, parse_kills
 
 DEFAULT_MAX_RESTARTS = 3
@@ -128,26 +129,6 @@ class Options:
             if ranks is not None and kill.rank >= ranks:
                 raise BadOption(f"--kill {kill}: the job has ranks 0 to {ranks - 1} only.")
         return kills
-
-
-@dataclass(frozen=True)
-class Ending:
-    """How a task ended, on one rank or for the whole job."""
-
-    status: int = 0
-    message: str = ""
-    """What to show on standard error, exactly as it stands."""
-    error: str = ""
-    """The name of the exception's class."""
-    value: Any = None
-    """The task's result or, for `planaria.run`, its pickled exception."""
-    on_all_ranks: bool = False
-    """Whether the error is known to be one that every rank has."""
-
-    @classmethod
-    def plain(cls, status: int, cause: object, error: str = "") -> "Ending":
-        """An ending that is explained by a sentence, with no traceback."""
-        return cls(status, f"planaria: {cause}", error, on_all_ranks=True)
 
 
 @dataclass(frozen=True)

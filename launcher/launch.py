@@ -7,12 +7,13 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from ..comm import Kill
-from ..comm.link import Channel, Event
+from ..comm import Kill, events
+from ..comm.events import Event
+from ..comm.link import Channel
 from .attempt import Attempt, Breakdown
 from .control.contact import CONTACT_VARIABLE, JOB_VARIABLE, Contact, python_command
-from .control.server import Switchboard
-from .hosts.agents import Wardens
+from .control.server import ControlServer
+from .hosts.agents import Agents
 from .hosts.cleanup import end_processes, remove
 from .job import Ending, Options
 from .mpi.installation import Mpi
@@ -21,17 +22,16 @@ from .mpi.noise import crash_in, lost_daemon_in
 from .reporting.display import Display
 from .reporting.eventlog import EventLog
 from .reporting.summary import WAYS
-from .tasks import Briefing, Task
+from .tasks import Task
 
 _TICK_SECONDS = 0.05
-_CENSUS_SECONDS = 1.0
+_COUNT_SECONDS = 1.0
 _LEAVE_SECONDS = 10.0
-_QUIET = 3.0  # seconds without a beat after which a warden may be gone
-_UNLOGGED = {"beat", "output", "print", "progress", "temporary", "exit", "hangup"}
+_QUIET = 3.0  # seconds without a beat after which an agent may be gone
 
 
 class Launcher:
-    """Holds what outlasts a launch: the links, the wardens, and what has been printed or fired."""
+    """Holds what outlasts a launch: the links, the agents, and what has been printed or fired."""
 
     def __init__(
         self,
@@ -39,8 +39,8 @@ class Launcher:
         options: Options,
         mpi: Mpi,
         contact: Contact,
-        board: Switchboard,
-        wardens: Wardens,
+        server: ControlServer,
+        agents: Agents,
         display: Display,
         log: EventLog,
     ) -> None:
@@ -56,14 +56,15 @@ class Launcher:
         self.noise: collections.deque[bytes] = collections.deque(maxlen=40)
         self.attempt = Attempt(0, 0, options.stall_timeout, 0.0, False)
         self._task, self._options, self._mpi, self._contact = task, options, mpi, contact
-        self._board, self._wardens, self._display, self._log = board, wardens, display, log
+        self._server, self._agents, self._display, self._log = server, agents, display, log
         self._now = 0.0
         self._ticked = time.monotonic()
         self._ranks: dict[Channel, int] = {}
         self._printed: tuple[int, int] = (0, -1)
         self._announced: set[object] = set()
+        self._noticed: set[str] = set()
         self._local_sizes: dict[str, int] = {}
-        self._short: dict[str, int] = {}  # by host: censuses in a row that found too few ranks
+        self._short: dict[str, int] = {}  # by host: counts in a row that found too few ranks
         self._suspendable = False
         self._mpirun: Mpirun | None = None
 
@@ -75,26 +76,21 @@ class Launcher:
         environment = self._mpi.environment(ranks, hosts, self._contact.mpi_folder) | dict(settings)
         environment[CONTACT_VARIABLE] = replace(self._contact, attempt=number).encode()
         environment[JOB_VARIABLE] = self._contact.job
-        environment.pop("PLANARIA_KILL", None)  # the briefing holds those that have not fired
+        environment.pop("PLANARIA_KILL", None)  # the assignment holds those that have not fired
         simulate = environment.get("PLANARIA_SIMULATE", "") not in ("", "0")
         self._suspendable = bool(environment.get("PLANARIA_CHECKPOINT_DIR"))
         self.attempt = Attempt(number, ranks, self._options.stall_timeout, self._now, simulate)
         self._ranks, self._announced, self._short, self._local_sizes = {}, set(), {}, {}
         self.noise.clear()
         self._contact.make_folders()
-        self._wardens.forget_absent()
+        self._agents.forget_absent()
         program = python_command("rank.main", self._task.name)
         command = self._mpi.command(ranks, hosts, environment, program)
         if self._options.verbose:
             self._display.line(2, f"planaria: {shlex.join(command)}")
-        self._log.write("launch", ranks=ranks, hosts=dict(hosts), ulfm=self._mpi.ulfm)
+        self._log.write(events.Launch(ranks, dict(hosts), self._mpi.ulfm))
         self._display.stage = "starting"
-        self._mpirun = Mpirun(
-            command,
-            environment,
-            lambda event: self._board.post({**event, "attempt": number}),
-            shield=self._suspendable,
-        )
+        self._mpirun = Mpirun(command, environment, self._server.post, self._suspendable, number)
         return self._watch()
 
     def _watch(self) -> Ending | Breakdown | None:
@@ -105,9 +101,9 @@ class Launcher:
                 if isinstance(verdict, Ending) and not attempt.running:
                     self._release()
                 return verdict
-            if attempt.starting and self._now - max(counted, attempt.last_start) > _CENSUS_SECONDS:
+            if attempt.starting and self._now - max(counted, attempt.last_start) > _COUNT_SECONDS:
                 counted = self._now
-                self._wardens.ask_all("census", attempt.number)
+                self._agents.ask_all(events.CountRanks(attempt.number))
             alive = len(attempt.ranks) - len(attempt.dead)
             self._display.ranks = f"{alive}/{len(attempt.ranks)} ranks"
             self._display.draw()
@@ -116,7 +112,7 @@ class Launcher:
     def _lost_from_sight(self) -> Breakdown | None:
         """A failure of which no rank can tell."""
         ranks = self.attempt.ranks
-        for host in self._wardens.silent(self._now - max(self._options.stall_timeout, _QUIET)):
+        for host in self._agents.silent(self._now - max(self._options.stall_timeout, _QUIET)):
             if dead := tuple(number for number, rank in enumerate(ranks) if rank.host == host):
                 return Breakdown(f"host {host} does not answer", dead)
         if self.attempt.starting and max(self._short.values(), default=0) >= 2:
@@ -124,14 +120,14 @@ class Launcher:
         return None
 
     def hosts_in_touch(self) -> set[str]:
-        """The hosts of the last launch whose warden has just been heard."""
-        heard = self._wardens.connected() - self._wardens.silent(self._now - _QUIET)
+        """The hosts of the last launch whose agent has just been heard."""
+        heard = self._agents.connected() - self._agents.silent(self._now - _QUIET)
         return heard & {rank.host for rank in self.attempt.ranks}
 
     def _release(self) -> None:
         """Let finished ranks flush their files and leave. One that dies now changes nothing."""
         for channel in self._ranks:
-            channel.send("release")
+            channel.send(events.Release())
         attempt = self.attempt
         self.wait(lambda: attempt.mpirun_status is not None or not self._ranks, _LEAVE_SECONDS)
         self.wait(lambda: attempt.mpirun_status is not None, 1.0)
@@ -155,7 +151,7 @@ class Launcher:
 
     def tick(self, timeout: float = _TICK_SECONDS) -> None:
         """Handle the events that have arrived."""
-        mail = self._board.collect(timeout)
+        mail = self._server.collect(timeout)
         # Time during which the launcher was stopped, or blocked on its output, is nobody's silence.
         previous, self._ticked = self._ticked, time.monotonic()
         self._now += min(self._ticked - previous, 0.5)
@@ -164,9 +160,9 @@ class Launcher:
                 self._hear_own(event)
             elif channel in self._ranks:
                 self._hear_rank(channel, event)
-            elif event["kind"] == "warden" or self._wardens.knows(channel):
-                self._hear_warden(channel, event)
-            elif event["kind"] == "hello":
+            elif isinstance(event, events.AgentHello) or self._agents.knows(channel):
+                self._hear_agent(channel, event)
+            elif isinstance(event, events.Hello):
                 self._greet(channel, event)
         self._log.flush()
 
@@ -176,116 +172,119 @@ class Launcher:
             self._display.notice("asked to stop; writing a checkpoint first")
         self.stopping = True
         for channel in self._ranks:
-            channel.send("stop")
+            channel.send(events.Stop())
 
     def _hear_own(self, event: Event) -> None:
         attempt = self.attempt
-        match event["kind"]:
-            case "suspend":
-                self.requests.add(event["number"])
+        match event:
+            case events.Signalled(number, suspend=True):
+                self.requests.add(number)
                 self.suspend()
-            case "signal":
-                self.signal = event["number"]
-            case "notice":
-                self._display.notice(event["text"])
-            case "output":
+            case events.Signalled(number):
+                self.signal = number
+            case events.Notice(text):
+                self._display.notice(text)
+            case events.Output(descriptor, data):
                 # Before there are ranks it is mpirun that speaks, and some of its errors go to 1.
-                self._show(event["descriptor"] if attempt.greeted else 2, event["data"])
-            case "noise":
-                self.noise.extend(event["data"].splitlines(keepends=True))
-                attempt.crash = attempt.crash or crash_in(event["data"])
-                lost = lost_daemon_in(event["data"], started=attempt.greeted)
+                self._show(descriptor if attempt.greeted else 2, data)
+            case events.Noise(data):
+                self.noise.extend(data.splitlines(keepends=True))
+                attempt.crash = attempt.crash or crash_in(data)
+                lost = lost_daemon_in(data, started=attempt.greeted)
                 attempt.daemonless = attempt.daemonless or lost
                 if self._options.verbose:
-                    self._display.write(2, event["data"])
-            case "mpirun" if event["attempt"] == attempt.number:
-                attempt.mpirun_ended(event["status"], self._now)
+                    self._display.write(2, data)
+            case events.MpirunEnded(attempt.number, status):
+                attempt.mpirun_ended(status, self._now)
 
-    def _greet(self, channel: Channel, event: Event) -> None:
-        if event.pop("attempt") != self.attempt.number:
+    def _greet(self, channel: Channel, hello: events.Hello) -> None:
+        if hello.attempt != self.attempt.number:
             channel.hang_up()
             return
-        host, number = event["host"], event["rank"]
-        self._ranks[channel] = number
-        self._local_sizes[host] = event.pop("local_size")
-        ranks, vacant = len(self.attempt.ranks), self._wardens.vacant(host)
+        self._ranks[channel] = hello.rank
+        self._local_sizes[hello.host] = hello.local_size
+        ranks, vacant = len(self.attempt.ranks), self._agents.vacant(hello.host)
         channel.send(
-            Briefing(self._task, ranks, os.getcwd(), self.kills, self._suspendable, vacant)
+            events.Assignment(self._task, ranks, os.getcwd(), self.kills, self._suspendable, vacant)
         )
         if self.stopping:
-            channel.send("stop")
-        self._wardens.order(host, "watch", self.attempt.number, number, event["pid"])
-        self._hear_rank(channel, event)
+            channel.send(events.Stop())
+        self._agents.order(hello.host, events.Watch(hello.attempt, hello.rank, hello.pid))
+        self._hear_rank(channel, hello)
 
-    def _hear_warden(self, channel: Channel, event: Event) -> None:
-        host = self._wardens.hear(channel, event, self._now)
+    def _hear_agent(self, channel: Channel, event: Event) -> None:
+        host = self._agents.hear(channel, event, self._now)
         attempt = self.attempt
-        if event.get("attempt") != attempt.number:
-            return
-        if event["kind"] == "frozen":
-            attempt.hear(event["rank"], event, self._now)
-            attempt.ranks[event["rank"]].cause = "frozen"  # its hangup may have come first
-            self._log.write("frozen", rank=event["rank"])
-        elif event["kind"] == "census":
-            # A rank that dies before it has greeted would leave the others waiting in MPI_Init.
-            short = len(event["ranks"]) < self._local_sizes.get(host, 0)
-            self._short[host] = self._short.get(host, 0) + 1 if short else 0
+        match event:
+            case events.Frozen(attempt.number, number):
+                attempt.hear(number, event, self._now)
+                self._log.write(event)
+            case events.RankCount(attempt.number, count):
+                # A rank that dies before it has greeted would leave the others waiting in MPI_Init.
+                short = count < self._local_sizes.get(host, 0)
+                self._short[host] = self._short.get(host, 0) + 1 if short else 0
 
     def _hear_rank(self, channel: Channel, event: Event) -> None:
         attempt, number = self.attempt, self._ranks[channel]
         rank = attempt.ranks[number]
         was_running = rank.ending is None and rank.died is None
         attempt.hear(number, event, self._now)
-        match event["kind"]:
-            case "output":
-                self._show(event["descriptor"], event["data"])
-            case "print" if (rank.contexts, event["seq"]) > self._printed:
-                self._printed = rank.contexts, event["seq"]
-                self._show(1, event["text"])
-            case "temporary" if rank.host is not None:
-                self._wardens.order(rank.host, "temporary", os.fspath(event["path"]))
-            case "stage_begin":
-                self._display.stage = event["name"]
-            case "progress":
-                self._display.count = event["label"], event["done"], event.get("total")
-            case "ready":
+        match event:
+            case events.Output(descriptor, data):
+                self._show(descriptor, data)
+            case events.Print(seq, text) if (rank.contexts, seq) > self._printed:
+                self._printed = rank.contexts, seq
+                self._show(1, text)
+            case events.Temporary(path) if rank.host is not None:
+                self._agents.order(rank.host, events.Temporary(os.fspath(path)))
+            case events.StageBegin(name=name):
+                self._display.stage = name
+            case events.Progress(label, done, total):
+                self._display.count = label, done, total
+            case events.Ready():
                 self._display.stage = ""
-            case "failure":
+            case events.FailureSeen():
                 self._display.stage = "recovering"
-            case "recovered":
+            case events.Recovered():
                 self._display.stage = ""
                 self._announce_recovery(event)
-            case "checkpoint":
+            case events.Checkpointed():
                 self.checkpointed = True
-            case "resumed" if ("resumed", rank.contexts) not in self._announced:
+            case events.Resumed(origin, checkpoint):
                 self.checkpointed = True
-                self._announced.add(("resumed", rank.contexts))
-                self._display.notice(f"resumed from checkpoint {event['number']}")
-            case "torn" if ("torn", event["number"]) not in self._announced:
-                self._announced.add(("torn", event["number"]))
-                self._display.notice(f"checkpoint {event['number']} is damaged and is passed over")
-            case "kill" if was_running:
-                self.kills = [kill for kill in self.kills if str(kill) != event["spec"]]
-            case "hangup":
+                if ("resumed", rank.contexts) not in self._announced:
+                    self._announced.add(("resumed", rank.contexts))
+                    source = "the log" if origin == "log" else f"checkpoint {checkpoint}"
+                    self._display.notice(f"resumed from {source}")
+            case events.Torn(checkpoint):
+                self._notice_once(f"checkpoint {checkpoint} is damaged and is passed over")
+            case events.Notice(text):
+                self._notice_once(str(text))
+            case events.Killed(spec) if was_running:
+                self.kills = [kill for kill in self.kills if str(kill) != spec]
+            case events.Hangup():
                 del self._ranks[channel]
                 if was_running:
-                    self._log.write("death", rank=number)
-        if event["kind"] not in _UNLOGGED:
-            self._log.write(**{**event, "context": rank.contexts} if rank.contexts else event)
+                    self._log.write(events.Death(number))
+        self._log.write(event, rank.contexts)
 
-    def _announce_recovery(self, event: Event) -> None:
-        if dead := [number for number in event["dead"] if number not in self._announced]:
+    def _notice_once(self, text: str) -> None:
+        if text not in self._noticed:
+            self._noticed.add(text)
+            self._display.notice(text)
+
+    def _announce_recovery(self, event: events.Recovered) -> None:
+        way = WAYS.get(event.by, event.by)
+        if dead := [number for number in event.dead if number not in self._announced]:
             self._announced.update(dead)
             left = len(self.attempt.ranks) - len(self.attempt.recoveries)
             self._display.notice(
-                f"{self.attempt.describe(dead)} in exchange {event['exchange']}; recovered "
-                f"{WAYS.get(event['by'], event['by'])}, "
+                f"{self.attempt.describe(dead)} in exchange {event.exchange}; recovered {way}, "
                 f"{left} rank{'s' * (left != 1)} left"
             )
-        elif (*event["dead"], event["by"]) not in self._announced:
-            way = WAYS.get(event["by"], event["by"])
+        elif (*event.dead, event.by) not in self._announced:
             self._display.notice(f"more was lost than the log holds; rebuilding it {way}")
-        self._announced.add((*event["dead"], event["by"]))
+        self._announced.add((*event.dead, event.by))
 
     def _show(self, descriptor: int, data: bytes | str) -> None:
         # A command's --json object is all that its standard output may hold.

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 
-from ..comm.link import Event
+from ..comm.events import Event, Notice, Signalled
 
 
 @contextlib.contextmanager
@@ -17,11 +17,11 @@ def signals_as_events(post: Callable[[Event], None], suspendable: bool) -> Itera
 
     def handle(number: int, _frame: object) -> None:
         if suspendable and number in (signal.SIGTERM, signal.SIGUSR1):
-            post({"kind": "suspend", "number": number})
+            post(Signalled(number, suspend=True))
         elif number == signal.SIGUSR1:
-            post({"kind": "notice", "text": "SIGUSR1 ignored: there is no --checkpoint-dir"})
+            post(Notice("SIGUSR1 ignored: there is no --checkpoint-dir"))
         else:
-            post({"kind": "signal", "number": number})
+            post(Signalled(number, suspend=False))
 
     numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup

@@ -10,14 +10,15 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from ..comm import events
 from ..comm.domains import assign_domains
 from .attempt import Attempt, Breakdown
 from .control.contact import Contact
-from .control.server import Switchboard
-from .hosts.agents import Wardens
+from .control.server import ControlServer
+from .hosts.agents import Agents
 from .hosts.allocation import cores, find_hosts, is_local, place
 from .hosts.cleanup import remove
-from .hosts.probe import survey
+from .hosts.probe import probe
 from .job import BEYOND_RECOVERY, SUSPENDED, BadOption, Ending, Options, Outcome
 from .launch import Launcher
 from .mpi.installation import find_mpi
@@ -30,7 +31,7 @@ from .tasks import Task
 MEMORY_CHECKPOINT_SECONDS = 60
 DISK_CHECKPOINT_SECONDS = 300
 _LONGEST_SOCKET_PATH = 95
-_SWEEP_SECONDS = 10.0
+_CLEANUP_SECONDS = 10.0
 
 
 class Supervisor:
@@ -70,19 +71,19 @@ class Supervisor:
                 near = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))
             path, key = os.path.join(near, "link"), secrets.token_hex(32)
             remote = [name for name in self._hosts if not is_local(name)]
-            board = Switchboard(path, key, options.stall_timeout, remote)
-            stack.callback(board.close)
+            server = ControlServer(path, key, options.stall_timeout, remote)
+            stack.callback(server.close)
             suspendable = bool((os.environ | settings).get("PLANARIA_CHECKPOINT_DIR"))
-            stack.enter_context(signals_as_events(board.post, suspendable))
-            contact = Contact(board.addresses, key, folder, options.stall_timeout)
-            wardens = Wardens(contact, path)
-            stack.callback(wardens.dismiss_local)
-            wardens.order(wardens.local_host, "temporary", near)
-            events = options.events or (options.report and os.path.join(folder, "events.jsonl"))
-            log = EventLog(events, self._command, self._ranks)
+            stack.enter_context(signals_as_events(server.post, suspendable))
+            contact = Contact(server.addresses, key, folder, options.stall_timeout)
+            agents = Agents(contact, path)
+            stack.callback(agents.dismiss_local)
+            agents.order(agents.local_host, events.Temporary(near))
+            log_path = options.events or (options.report and os.path.join(folder, "events.jsonl"))
+            log = EventLog(log_path, self._command, self._ranks)
             stack.callback(log.close)
             launcher = Launcher(
-                self._task, options, self._mpi, contact, board, wardens, self._display, log
+                self._task, options, self._mpi, contact, server, agents, self._display, log
             )
             launcher.kills = self._kills
             try:
@@ -90,7 +91,7 @@ class Supervisor:
                 outcome = self._conclude(launcher, ending, log)
             finally:
                 self._display.clear()
-                self._clean_up(launcher, wardens, contact)
+                self._clean_up(launcher, agents, contact)
         return outcome
 
     def _settings(self, folder: str) -> dict[str, str]:
@@ -126,7 +127,7 @@ class Supervisor:
                 return Ending.plain(SUSPENDED, f"{cause}; --resume goes on from the one before")
             attempt, hosts = launcher.attempt, self._hosts
             if len(hosts) > 1 and self._restarts < self._options.max_restarts:
-                answers = survey(self._mpi, contact, hosts, launcher)
+                answers = probe(self._mpi, contact, hosts, launcher)
                 if launcher.signal:
                     return _interrupted(launcher.signal)
                 verdict = self._drop_silent_hosts(verdict, attempt, answers)
@@ -137,7 +138,7 @@ class Supervisor:
             self._failures += (
                 attempt.failure(n, "relaunch") for n in verdict.dead if n not in attempt.recoveries
             )
-            log.write("relaunch", reason=verdict.reason, dead=list(verdict.dead))
+            log.write(events.Relaunch(verdict.reason, list(verdict.dead)))
             where = f" on {', '.join(self._hosts)}" if self._hosts != hosts else ""
             self._display.notice(
                 f"{verdict.reason}; relaunching{where} "
@@ -216,7 +217,7 @@ class Supervisor:
         )
         summary["unfired_kills"] = [str(kill) for kill in launcher.kills]
         summary |= outcome_fields(ending)
-        log.write("end", status=ending.status, error=summary.get("error"), summary=summary)
+        log.write(events.End(ending.status, summary.get("error"), summary))
         log.close()
         if log.problem:
             display.line(2, f"planaria: the event log {log.path} is incomplete: {log.problem}")
@@ -229,17 +230,17 @@ class Supervisor:
                 display.line(2, f"planaria: cannot write {self._options.report}: {problem}")
         return Outcome(ending, summary, launcher.signal, launcher.requests == {signal.SIGUSR1})
 
-    def _clean_up(self, launcher: Launcher, wardens: Wardens, contact: Contact) -> None:
-        remove(wardens.temporaries(wardens.local_host))
+    def _clean_up(self, launcher: Launcher, agents: Agents, contact: Contact) -> None:
+        remove(agents.temporaries(agents.local_host))
         launcher.signal = None  # a second Ctrl-C cuts the rest short
-        wardens.dismiss_remote()
+        agents.dismiss_remote()
         launcher.wait(
-            lambda: bool(launcher.signal) or wardens.unswept() & wardens.connected() <= self._lost,
-            _SWEEP_SECONDS,
+            lambda: bool(launcher.signal) or agents.unfinished() & agents.connected() <= self._lost,
+            _CLEANUP_SECONDS,
         )
-        if wardens.unswept() - self._lost and not launcher.signal:
-            # SLURM ends a warden together with the step that started it.
-            survey(self._mpi, contact, self._hosts, launcher, wardens.temporaries())
+        if agents.unfinished() - self._lost and not launcher.signal:
+            # SLURM ends an agent together with the step that started it.
+            probe(self._mpi, contact, self._hosts, launcher, agents.temporaries())
 
 
 def _interrupted(number: int) -> Ending:

@@ -9,7 +9,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from ..comm import CommunicationError, Kill, RankFailure
+from ..comm import CommunicationError, RankFailure
 from .job import BAD_USAGE, BEYOND_RECOVERY, JOB_ERROR, Ending
 
 
@@ -61,21 +61,9 @@ def format_error(error: BaseException) -> str:
     return joined_traceback(error, caller=os.path.dirname(__file__))
 
 
-@dataclass(frozen=True)
-class Briefing:
-    """The launcher's answer to a rank's greeting."""
-
-    task: Task
-    ranks: int
-    folder: str
-    kills: list[Kill]
-    suspendable: bool
-    start_warden: bool
-
-
 @dataclass
 class CommandTask(Task):
-    """A command of `commands/`, with its parsed parameters."""
+    """A command of `cli/commands/`, with its parsed parameters."""
 
     name: str
     module: str

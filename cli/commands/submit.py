@@ -1,15 +1,12 @@
 """``planaria submit``."""
 
 import os
-import shutil
-import subprocess
 import sys
-from dataclasses import replace
 from typing import Any
 
 import click
 
-from ...launcher.job import BAD_USAGE, BadOption, Options, unwritable
+from ...launcher.job import BAD_USAGE, BadOption, Options
 from ..command import JobCommand
 from ..options import split_options
 
@@ -59,33 +56,19 @@ def submit(ctx: click.Context, wait: bool, dry_run: bool, **fields: Any) -> None
         planaria submit -N 4 --ranks-per-node 16 -t 60 pagerank web.txt -o scores.tsv
         planaria submit -n 256 -t 12:00:00 --requeue run job.py input.txt
     """
-    from ...launcher.slurm.batch import Batch
+    from ...launcher.slurm.batch import Batch, sbatch
 
     fields["job_name"] = fields["job_name"] or f"planaria-{fields['command'][0]}"
     batch = Batch(**fields)
     options = _options_of(ctx.find_root(), list(batch.command))
-    folder = options.checkpoint_dir or os.environ.get("PLANARIA_CHECKPOINT_DIR") or batch.requeue
-    batch = replace(
-        batch,
-        ranks=batch.ranks or (None if batch.ranks_per_node and batch.nodes else options.ranks),
-        requeue=batch.requeue or options.max_requeues > 0,
-        warning=batch.warning if folder else None,
-    )
     try:
-        replace(options, checkpoint_dir=str(folder) if folder else None).check()
-        options.kills(options.ranks or batch.ranks)
-        if options.hosts or options.hostfile:
-            raise BadOption("SLURM chooses the hosts; to name some, use --sbatch=--nodelist=LIST.")
-        # SLURM fails a job whose log it cannot open, and has no place to say why.
-        if "%" not in os.path.dirname(batch.log) and (problem := unwritable(batch.log)):
-            raise BadOption(f"--log: {problem}")
-        script = os.fsencode(batch.script())
+        script = os.fsencode(batch.fitted_to(options).script())
     except BadOption as problem:
         raise click.UsageError(str(problem)) from None
     if dry_run:
         click.echo(script, nl=False)
-    elif sbatch := shutil.which("sbatch"):
-        sys.exit(subprocess.run([sbatch, *["--wait"] * wait], input=script).returncode)
+    elif (status := sbatch(script, wait)) is not None:
+        sys.exit(status)
     else:
         click.echo("planaria: cannot find SLURM's sbatch. --dry-run prints the script.", err=True)
         sys.exit(BAD_USAGE)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ...comm import Communicator, link
+from ...comm import Communicator, events, link
 from .plan import Node, Step, upstream
 
 
@@ -27,7 +27,7 @@ class Meter:
 
     def emit(self, kind: str, **fields: Any) -> None:
         if self.link is not None:
-            self.link.send({"kind": kind, **fields})
+            self.link.send(events.make(kind, **fields))
 
     def uncounted(self) -> tuple[int, int]:
         return self.shuffled - self._counted[0], self.backed_up - self._counted[1]

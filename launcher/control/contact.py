@@ -17,7 +17,7 @@ JOB_VARIABLE = "PLANARIA_JOB"
 
 @dataclass(frozen=True)
 class Contact:
-    """What the launcher puts into the environment of the ranks and wardens."""
+    """What the launcher puts into the environment of the ranks and agents."""
 
     addresses: list[Address]
     key: str
@@ -70,8 +70,8 @@ def rank_of(environment: Mapping[str, str]) -> int | None:
     return None
 
 
-def start_warden(contact: Contact) -> subprocess.Popen[bytes]:
-    """Start this host's warden, out of reach of whatever ends the ranks."""
+def start_agent(contact: Contact) -> subprocess.Popen[bytes]:
+    """Start this host's agent, out of reach of whatever ends the ranks."""
     foreign = ("OMPI_", "PMIX_", "PMI_", JOB_VARIABLE)
     environment = {name: text for name, text in os.environ.items() if not name.startswith(foreign)}
     return subprocess.Popen(

@@ -1,4 +1,4 @@
-"""The launcher's end of the links: all that ranks and wardens say arrives in one queue."""
+"""The launcher's end of the links: all that ranks and agents say arrives in one queue."""
 
 import contextlib
 import os
@@ -12,22 +12,23 @@ from multiprocessing import AuthenticationError
 
 import psutil
 
-from ...comm.link import Address, Channel, Event
+from ...comm.events import Event, Hangup
+from ...comm.link import Address, Channel
 
-Mail = tuple[Channel | None, Event]
+Delivery = tuple[Channel | None, Event]
 _BACKLOG = 10_000
 
 
-class Switchboard:
+class ControlServer:
     """Listens on a Unix socket and, only if there are other hosts, on TCP.
 
     Each connection has a thread, so that a peer that stops in mid-message holds up nobody else.
-    Its last event is ``hangup``, with `cut` set if the peer fell silent instead of closing.
+    Its last event is a `Hangup`.
     """
 
     def __init__(self, path: str, key: str, patience: float, hosts: Sequence[str]) -> None:
         self._key, self._patience = key.encode(), patience
-        self._mail: queue.SimpleQueue[Mail] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
         self._channels: set[Channel] = set()
         self._closed = False
         self._listeners = [socket.create_server(path, family=socket.AF_UNIX, backlog=4096)]
@@ -45,15 +46,15 @@ class Switchboard:
 
     def post(self, event: Event) -> None:
         """Queue an event of the launcher's own. Safe in a signal handler."""
-        self._mail.put((None, event))
+        self._inbox.put((None, event))
 
-    def collect(self, timeout: float) -> list[Mail]:
+    def collect(self, timeout: float) -> list[Delivery]:
         """What has arrived, after waiting up to `timeout` for the first of it."""
         try:
-            first = self._mail.get(timeout=timeout)
+            first = self._inbox.get(timeout=timeout)
         except queue.Empty:
             return []
-        return [first, *(self._mail.get() for _ in range(self._mail.qsize()))]
+        return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
 
     def close(self) -> None:
         self._closed = True
@@ -80,13 +81,13 @@ class Switchboard:
             return
         self._channels.add(channel)
         try:
-            while not self._closed:
-                self._mail.put((channel, channel.receive()))
-                while self._mail.qsize() > _BACKLOG and not self._closed:
+            while not self._closed and (event := channel.receive()):
+                self._inbox.put((channel, event))
+                while self._inbox.qsize() > _BACKLOG and not self._closed:
                     time.sleep(0.05)  # standard output is blocked; let that reach the ranks
         except (EOFError, OSError) as problem:
             cut = getattr(problem, "errno", None) and not isinstance(problem, ConnectionError)
-            self._mail.put((channel, {"kind": "hangup", "cut": bool(cut)}))
+            self._inbox.put((channel, Hangup(bool(cut))))
         finally:
             self._channels.discard(channel)
             channel.close()

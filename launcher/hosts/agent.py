@@ -1,24 +1,24 @@
 """One small process on each host that watches the ranks from outside, and cleans up after them.
 
 A rank cannot vouch for itself: one that holds the GIL in a long C call is as silent as one that is
-stopped. The kernel knows the difference, so the warden asks it. The warden also outlives a killed
+stopped. The kernel knows the difference, so the agent asks it. The agent also outlives a killed
 launcher, and on a host that is cut off it ends the ranks, which may have been replaced by then.
 """
 
 import contextlib
-import os
 import signal
 import socket
 import time
 
 import psutil
 
+from ...comm import events
 from ...comm.link import BEAT_SECONDS, Channel
 from ..control.contact import Contact, rank_of
 from .cleanup import daemon_of, end_processes, job_processes, remove
 
 
-class Warden:
+class Agent:
     """Obeys the launcher until it hangs up."""
 
     def __init__(self, contact: Contact) -> None:
@@ -29,27 +29,27 @@ class Warden:
         self._temporaries: set[str] = set()
 
     def serve(self, channel: Channel) -> None:
-        channel.send({"kind": "warden", "host": socket.gethostname(), "pid": os.getpid()})
+        channel.send(events.AgentHello(socket.gethostname()))
         looked = time.monotonic()
         while True:
             match channel.receive(BEAT_SECONDS):
-                case ("watch", attempt, rank, pid):
+                case events.Watch(attempt, rank, pid):
                     with contextlib.suppress(psutil.Error):
                         self._ranks[attempt, rank] = process = psutil.Process(pid)
                         self._daemons.update(daemon_of(process))
-                case ("temporary", path):
+                case events.Temporary(path):
                     self._temporaries.add(path)
-                case ("census", attempt):
-                    channel.send({"kind": "census", "attempt": attempt, "ranks": self._census()})
-                case "finish":
+                case events.CountRanks(attempt):
+                    channel.send(events.RankCount(attempt, len(self._ranks_here())))
+                case events.Finish():
                     return
             if (elapsed := time.monotonic() - looked) >= BEAT_SECONDS:
                 looked += elapsed
                 # Time during which the whole host was suspended counts against nobody.
                 self._end_frozen_ranks(channel, min(elapsed, 2 * BEAT_SECONDS))
-                channel.send({"kind": "beat"})
+                channel.send(events.AgentHeartbeat())
 
-    def _census(self) -> set[int]:
+    def _ranks_here(self) -> set[int]:
         ranks = (rank_of(environment) for _, environment in job_processes(self._contact.job))
         return {rank for rank in ranks if rank is not None}
 
@@ -62,7 +62,7 @@ class Warden:
                 # The first sighting counts for nothing: the rank may have stopped just now.
                 self._stopped_for[key] = self._stopped_for.get(key, -elapsed) + elapsed
                 if self._stopped_for[key] >= self._contact.patience:
-                    channel.send({"kind": "frozen", "attempt": key[0], "rank": key[1]})
+                    channel.send(events.Frozen(*key))
                     process.kill()
                     del self._ranks[key]
             except psutil.Error:
@@ -74,19 +74,19 @@ class Warden:
 
 
 def main() -> None:
-    # SLURM signals every process of a job, and the warden's work starts when the others end.
+    # SLURM signals every process of a job, and the agent's work starts when the others end.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)
     contact = Contact.take()
-    warden = Warden(contact)
+    agent = Agent(contact)
     try:
         channel = contact.dial()
-        warden.serve(channel)
+        agent.serve(channel)
     except (EOFError, OSError):
-        warden.clean_up()
+        agent.clean_up()
     else:
-        warden.clean_up()
-        channel.send({"kind": "swept"})
+        agent.clean_up()
+        channel.send(events.Finished())
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Clears a host of what a job has left on it.
 
-As a program, ``sweep FOLDER [--all [PATH...]]``, it is also how the launcher asks a host whether
+As a program, ``cleanup FOLDER [--all [PATH...]]``, it is also how the launcher asks a host whether
 it is still there: the answer is a line with the host's name.
 """
 
@@ -16,7 +16,7 @@ import psutil
 
 from ..control.contact import JOB_VARIABLE
 
-ANSWER = "planaria swept "
+ANSWER = "planaria cleaned "
 _MPI_DAEMONS = {"prted", "orted", "hydra_pmi_proxy"}
 
 

@@ -16,14 +16,14 @@ _LEAST_PATIENCE = 15.0
 _LEAST_WAIT = 5.0
 
 
-def survey(
+def probe(
     mpi: Mpi,
     contact: Contact,
     hosts: Iterable[str],
     launcher: Launcher,
     final: list[str] | None = None,
 ) -> dict[str, str]:
-    """Run `sweep` on each host, and map those that did so to the names that they call themselves.
+    """Run `cleanup` on each host, and map those that did so to the names that they call themselves.
 
     Each has an mpirun of its own, which reaches it as a relaunch would, and which no other host can
     bring down. `final` lists paths to remove together with the job's whole folder.
@@ -48,7 +48,7 @@ def _ask(
     known: Iterable[str],
 ) -> dict[str, str]:
     mpi = replace(mpi, ulfm=False)
-    job = f"{contact.job}-survey"  # under the job's own name, the sweep would kill itself
+    job = f"{contact.job}-probe"  # under the job's own name, the cleanup would kill itself
     with tempfile.TemporaryDirectory(prefix="planaria-") as folder:
         runs = {}
         try:

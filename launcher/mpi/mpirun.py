@@ -9,14 +9,14 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
-from ...comm.link import Event
-from .noise import HOLD_SECONDS, NoiseFilter, Piece, lost_daemon_in
+from ...comm.events import Event, MpirunEnded, Noise, Output
+from .noise import HOLD_SECONDS, Chunk, NoiseFilter, lost_daemon_in
 
 _LONGEST_LINE = 1 << 16
 
 
 class Mpirun:
-    """Starts the command, and posts ``output``, ``noise`` and at last ``mpirun`` events."""
+    """Starts the command, and posts `Output`, `Noise` and at last `MpirunEnded`."""
 
     def __init__(
         self,
@@ -24,6 +24,7 @@ class Mpirun:
         environment: Mapping[str, str],
         post: Callable[[Event], None],
         shield: bool,
+        attempt: int = 0,
     ) -> None:
         # SLURM sends its signals to every process. On one of them mpirun would kill the ranks
         # while they write their checkpoint, so `shield` has it inherit them blocked.
@@ -41,7 +42,7 @@ class Mpirun:
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         self.pid = self._process.pid
-        self._post = post
+        self._post, self._attempt = post, attempt
         self._aborting = False
         self._errors = threading.Thread(
             target=self._pump, args=(self._process.stderr, 2), daemon=True
@@ -60,18 +61,17 @@ class Mpirun:
             thread.join(0.5)
 
     def _wait(self) -> None:
-        self._post({"kind": "mpirun", "status": self._process.wait()})
+        self._post(MpirunEnded(self._attempt, self._process.wait()))
 
     def _pump(self, pipe: IO[bytes], descriptor: int) -> None:
         with pipe:
-            for noise, data in self._pieces(pipe.fileno(), descriptor):
+            for noise, data in self._chunks(pipe.fileno(), descriptor):
                 # While it gives up over a lost daemon, PRRTE may write stray bytes of its memory.
                 if lost_daemon_in(data):
                     self._aborting = True
-                kind = "noise" if noise or self._aborting else "output"
-                self._post({"kind": kind, "descriptor": descriptor, "data": data})
+                self._post(Noise(data) if noise or self._aborting else Output(descriptor, data))
 
-    def _pieces(self, pipe: int, descriptor: int) -> Iterator[Piece]:
+    def _chunks(self, pipe: int, descriptor: int) -> Iterator[Chunk]:
         sorter, rest = NoiseFilter(descriptor), b""
         with selectors.PollSelector() as selector:
             selector.register(pipe, selectors.EVENT_READ)

@@ -29,7 +29,7 @@ _CRASH = re.compile(rb"\] Signal: (.+) \(\d+\)|Caught signal \d+ \(([^:)]+)|(MPI
 _LOST_DAEMON = re.compile(rb"^\s*Remote daemon: \S+ on node (\S+)", re.MULTILINE)
 _LOST_SHELL = re.compile(rb"Remote host: +(\S+)\s+Daemon exit status:")
 
-Piece = tuple[bool, bytes]
+Chunk = tuple[bool, bytes]
 """Whether it is noise, and its bytes."""
 
 
@@ -43,8 +43,8 @@ class NoiseFilter:
         self._blanks = b""
         self._after_noise = False
 
-    def take(self, line: bytes, now: float) -> Iterator[Piece]:
-        """The pieces that are decided once `line` has come."""
+    def take(self, line: bytes, now: float) -> Iterator[Chunk]:
+        """The chunks that are decided once `line` has come."""
         if self._after_noise and not self.held:
             line = line.removeprefix(b"\0")  # PRRTE prints the end of its C string too
         bare = line.rstrip(b"\r\n")
@@ -52,7 +52,7 @@ class NoiseFilter:
             self.held.append(line)
             if bare == self.held[0].rstrip() and self._is_mpis(self.held):
                 text, self.held = b"".join(self.held), []
-                yield self._piece(True, text)
+                yield self._chunk(True, text)
             elif bare == self.held[0].rstrip() or len(self.held) > _LONGEST_TEXT:
                 yield from self._release(now)
         elif bare in (_HELP_RULE, _DAEMON_RULE):
@@ -60,19 +60,19 @@ class NoiseFilter:
         elif line in (b"\n", b""):
             self._blanks += line  # belongs to what follows: MPICH starts its banner with one
         else:
-            yield self._piece(_NOISE.match(bare) is not None, line)
+            yield self._chunk(_NOISE.match(bare) is not None, line)
 
-    def idle(self, now: float) -> Iterator[Piece]:
+    def idle(self, now: float) -> Iterator[Chunk]:
         """With nothing more to read: give up on a text that has not been closed in time."""
         if self.held and now - self._since >= HOLD_SECONDS:
             yield from self._release(now)
 
-    def close(self) -> Iterator[Piece]:
+    def close(self) -> Iterator[Chunk]:
         """All that is left at the end of the stream."""
         while self.held:
             yield from self._release(self._since)
         if self._blanks and not self._after_noise:
-            yield self._piece(False, b"")
+            yield self._chunk(False, b"")
 
     def _is_mpis(self, lines: list[bytes]) -> bool:
         if lines[0].rstrip() == _DAEMON_RULE:
@@ -80,13 +80,13 @@ class NoiseFilter:
         # On standard output, a job's own table is likelier than a help text.
         return self._descriptor == 2 or any(map(_NAMES_MPI.search, lines))
 
-    def _release(self, now: float) -> Iterator[Piece]:
+    def _release(self, now: float) -> Iterator[Chunk]:
         (rule, *rest), self.held = self.held, []
-        yield self._piece(False, rule)
+        yield self._chunk(False, rule)
         for line in rest:
             yield from self.take(line, now)
 
-    def _piece(self, noise: bool, data: bytes) -> Piece:
+    def _chunk(self, noise: bool, data: bytes) -> Chunk:
         blanks, self._blanks, self._after_noise = self._blanks, b"", noise
         return noise, blanks + data
 

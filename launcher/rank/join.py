@@ -74,4 +74,6 @@ def join(task: Task, options: Options, display: Display, present: Callable[[Outc
 
     comm.arm([])
     comm.by_leader(speak)
+    if not task.users_code:
+        leave()  # mpirun gives ranks a terminal, to which libraries write codes as they exit
     return 0

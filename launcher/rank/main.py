@@ -11,11 +11,10 @@ import socket
 import sys
 from typing import Any, TextIO
 
-from ...comm import leave, world
+from ...comm import events, leave, world
 from ...comm.link import Link, connect, establish
-from ..control.contact import Contact, rank_of, start_warden
+from ..control.contact import Contact, rank_of, start_agent
 from ..job import BAD_USAGE, Ending
-from ..tasks import Briefing
 
 _LINGER_SECONDS = 1.0
 _YOUNG_OBJECTS = 300_000
@@ -49,7 +48,7 @@ class _Relay(io.BufferedIOBase):
     def flush(self) -> None:
         data, self._pending, self._size = b"".join(self._pending), [], 0
         if data and os.getpid() == self._pid:
-            self._link.send({"kind": "output", "descriptor": self._descriptor, "data": data})
+            self._link.send(events.Output(self._descriptor, data))
         elif data:  # a forked child has no link
             with open(self._descriptor, "wb", closefd=False) as stream:
                 stream.write(data)
@@ -60,22 +59,20 @@ def _relayed(stream: TextIO, link: Link) -> TextIO:
     return io.TextIOWrapper(relay, stream.encoding, stream.errors, line_buffering=True)
 
 
-def _join(link: Link, briefing: Briefing) -> None:
-    os.chdir(briefing.folder)
+def _join(link: Link, assignment: events.Assignment) -> None:
+    os.chdir(assignment.folder)
     comm = world()
-    if comm.size != briefing.ranks:
+    if comm.size != assignment.ranks:
         raise RuntimeError(
-            f"mpirun started {briefing.ranks} ranks, but MPI sees {comm.size}. The MPI library "
+            f"mpirun started {assignment.ranks} ranks, but MPI sees {comm.size}. The MPI library "
             "does not belong to this mpirun; name the right one with --mpi-library."
         )
     connect(comm)
     for path in _mpich_segments():
-        link.send({"kind": "temporary", "path": path})
-    link.send({"kind": "ready", "in_place": comm.survives_failures})
-    comm.on_kill = lambda kill: link.send(
-        {"kind": "kill", "spec": str(kill), "exchange": comm.exchanges}
-    )
-    comm.arm(briefing.kills)
+        link.send(events.Temporary(path))
+    link.send(events.Ready(comm.survives_failures))
+    comm.on_kill = lambda kill: link.send(events.Killed(str(kill), comm.exchanges))
+    comm.arm(assignment.kills)
 
 
 def _mpich_segments() -> set[str]:
@@ -92,14 +89,8 @@ def _report(link: Link, ending: Ending, pid: int) -> None:
         with contextlib.suppress(AttributeError, OSError, ValueError):
             stream.flush()
     comm = link.comm
-    link.send(
-        {
-            "kind": "exit",
-            "ending": ending,
-            "exchanges": comm.exchanges if comm else 0,
-            "failures": [vars(failure) for failure in comm.failures] if comm else [],
-        }
-    )
+    failures = [vars(failure) for failure in comm.failures] if comm else []
+    link.send(events.Exit(ending, comm.exchanges if comm else 0, failures))
     if ending.status:
         # Were this rank to leave, the others would take its error for a failure, and go on.
         link.released.wait()
@@ -113,17 +104,19 @@ def main() -> None:
         channel = contact.dial()
     except ConnectionError as problem:
         sys.exit(f"planaria: rank {rank} on {socket.gethostname()} {problem}")
-    hello = {"attempt": contact.attempt, "rank": rank, "host": socket.gethostname(), "pid": pid}
     local_size = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") or os.environ.get("MPI_LOCALNRANKS")
-    channel.send({"kind": "hello", "local_size": int(local_size or 0), **hello})
-    briefing: Briefing = channel.receive()
+    hello = events.Hello(socket.gethostname(), pid, contact.attempt, int(local_size or 0))
+    hello.stamp(rank)
+    channel.send(hello)
+    assignment = channel.receive()
+    assert isinstance(assignment, events.Assignment)
     link = establish(channel, rank)
-    if not briefing.task.users_code:
+    if not assignment.task.users_code:
         # Importing NumPy and Numba makes objects by the hundred thousand, and no garbage.
         gc.set_threshold(_YOUNG_OBJECTS)
-    if briefing.start_warden:
-        start_warden(contact)
-    if briefing.suspendable:
+    if assignment.start_agent:
+        start_agent(contact)
+    if assignment.suspendable:
         for number in (signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, lambda *_: setattr(link, "stop_requested", True))
     # An interrupt sent to one rank is a failure of that rank, not an error of the job.
@@ -134,17 +127,17 @@ def main() -> None:
     sys.stdout, sys.stderr = _relayed(sys.stdout, link), _relayed(sys.stderr, link)
     try:
         contact.make_folders()
-        _join(link, briefing)
+        _join(link, assignment)
     except Exception as problem:
-        cause = f"rank {rank} cannot start on {hello['host']}: {problem}"
+        cause = f"rank {rank} cannot start on {hello.host}: {problem}"
         _report(link, Ending.plain(BAD_USAGE, cause, type(problem).__name__), pid)
         os._exit(0)
-    if not briefing.task.users_code:
-        _report(link, briefing.task.perform(), pid)
+    if not assignment.task.users_code:
+        _report(link, assignment.task.perform(), pid)
         leave()
     # Registered first, so that it runs after the user's threads and exit handlers have ended.
     atexit.register(lambda: _report(link, ending, pid))
-    ending = briefing.task.perform()
+    ending = assignment.task.perform()
 
 
 if __name__ == "__main__":

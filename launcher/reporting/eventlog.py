@@ -5,7 +5,7 @@ import json
 import time
 from typing import Any
 
-from ...comm.link import Event
+from ...comm.events import Event, Record
 
 VERSION = 1
 
@@ -23,9 +23,12 @@ class EventLog:
         self._file = None if path is None else open(path, "w", encoding="utf-8")  # noqa: SIM115
         self._put({"kind": "log", "version": VERSION, "command": command, "ranks": ranks})
 
-    def write(self, kind: str, **fields: Any) -> None:
-        """Record an event of the current attempt."""
-        self._put({"kind": kind, **fields, "attempt": self.attempt})
+    def write(self, event: Event, context: int = 0) -> None:
+        """Record an event of the current attempt, if it is of a kind that the log holds."""
+        if self._file is not None and (record := event.record()):
+            self._put(
+                record | ({"context": context} if context else {}) | {"attempt": self.attempt}
+            )
 
     def flush(self) -> None:
         if self._file is not None:
@@ -40,11 +43,11 @@ class EventLog:
             self._file.close()
             self._file = None
 
-    def _put(self, event: Event) -> None:
+    def _put(self, record: Record) -> None:
         if self._file is not None:
-            event.setdefault("time", time.time())
+            record.setdefault("time", time.time())
             try:
-                self._file.write(json.dumps(event, default=_as_json, skipkeys=True) + "\n")
+                self._file.write(json.dumps(record, default=_as_json, skipkeys=True) + "\n")
             except OSError as problem:
                 self._give_up(problem)
 

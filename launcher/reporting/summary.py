@@ -7,7 +7,12 @@ from ...comm import Kill
 from ..job import Ending
 
 Report = dict[str, Any]
-WAYS = {"log": "from the log", "store": "from the store", "sources": "from the sources"}
+WAYS = {
+    "log": "from the log",
+    "store": "from the store",
+    "checkpoint": "from the checkpoint",
+    "sources": "from the sources",
+}
 _PHASES = ("read", "compute", "write", "recovery")
 
 

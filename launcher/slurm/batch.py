@@ -3,12 +3,13 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..job import BadOption, requeues
+from ..job import BadOption, Options, requeues, unwritable
 from ..reporting.display import Display
 
 MAX_REQUEUES = 20
@@ -33,6 +34,20 @@ class Batch:
     warning: int | None = None
     """Seconds before the time limit at which to write a checkpoint; None if there is no folder."""
     requeue: bool = False
+
+    def fitted_to(self, options: Options) -> "Batch":
+        """With what the command's own options imply. Raises BadOption if the job could not run."""
+        folder = options.checkpoint_dir or os.environ.get("PLANARIA_CHECKPOINT_DIR") or self.requeue
+        ranks = self.ranks or (None if self.ranks_per_node and self.nodes else options.ranks)
+        replace(options, checkpoint_dir=str(folder) if folder else None).check()
+        options.kills(options.ranks or ranks)
+        if options.hosts or options.hostfile:
+            raise BadOption("SLURM chooses the hosts; to name some, use --sbatch=--nodelist=LIST.")
+        # SLURM fails a job whose log it cannot open, and has no place to say why.
+        if "%" not in os.path.dirname(self.log) and (problem := unwritable(self.log)):
+            raise BadOption(f"--log: {problem}")
+        requeue = self.requeue or options.max_requeues > 0
+        return replace(self, ranks=ranks, requeue=requeue, warning=self.warning if folder else None)
 
     def script(self) -> str:
         """The batch script. Only the `setup` lines are shell code; all else is quoted."""
@@ -113,6 +128,13 @@ def seconds_of(limit: str) -> int:
     parts = [int(part) for part in match[2].split(":")]
     units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
     return 86400 * int(match[1] or 0) + sum(p * u for p, u in zip(parts, units, strict=False))
+
+
+def sbatch(script: bytes, wait: bool) -> int | None:
+    """Submit a script, and give sbatch's status, or None if there is no sbatch."""
+    if program := shutil.which("sbatch"):
+        return subprocess.run([program, *["--wait"] * wait], input=script).returncode
+    return None
 
 
 def requeue(most: int, display: Display) -> None:

@@ -1,6 +1,7 @@
 """The launcher's parts that need no ranks."""
 
 import doctest
+import re
 import secrets
 import sys
 
@@ -8,9 +9,10 @@ import pytest
 from click.testing import CliRunner
 
 from planaria.cli.app import app
+from planaria.comm import domains, events
 from planaria.comm.link import Channel
 from planaria.launcher.attempt import Attempt, Breakdown
-from planaria.launcher.control.server import Switchboard
+from planaria.launcher.control.server import ControlServer
 from planaria.launcher.hosts import allocation as hosts
 from planaria.launcher.job import BadOption, Ending, Options
 from planaria.launcher.mpi.installation import Mpi, find_mpi
@@ -18,7 +20,7 @@ from planaria.launcher.reporting import summary
 from support import execute
 
 
-@pytest.mark.parametrize("module", [hosts, summary])
+@pytest.mark.parametrize("module", [hosts, summary, events, domains])
 def test_doctests(module):
     result = doctest.testmod(module)
     assert result.attempted and not result.failed
@@ -60,16 +62,16 @@ def test_the_launcher_loads_neither_numpy_nor_mpi():
 
 def test_only_a_holder_of_the_key_is_heard(tmp_path_factory):
     key = secrets.token_hex()
-    board = Switchboard(str(tmp_path_factory.mktemp("link") / "s"), key, 1, hosts=[])
+    server = ControlServer(str(tmp_path_factory.mktemp("link") / "s"), key, 1, hosts=[])
     try:
         with pytest.raises(ConnectionError, match="rejected"):
-            Channel.dial(board.addresses, b"wrong", 1)
-        channel = Channel.dial(board.addresses, key.encode(), 1)
-        channel.send({"kind": "hello"})
-        assert [event for _, event in board.collect(30)] == [{"kind": "hello"}]
+            Channel.dial(server.addresses, b"wrong", 1)
+        channel = Channel.dial(server.addresses, key.encode(), 1)
+        channel.send(events.Hello("a"))
+        assert [event for _, event in server.collect(30)] == [events.Hello("a")]
         channel.close()
     finally:
-        board.close()
+        server.close()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -126,20 +128,15 @@ def test_the_help_cuts_no_command_short():
 
 
 def ending(status=0, error="", exchanges=9):
-    return {
-        "kind": "exit",
-        "ending": Ending(status, "", error),
-        "exchanges": exchanges,
-        "failures": [],
-    }
+    return events.Exit(Ending(status, "", error), exchanges, [])
 
 
-def verdict_on(*events, in_place=True, mpirun=None):
+def verdict_on(*heard, in_place=True, mpirun=None):
     attempt = Attempt(1, 2, stall=60, now=0, simulate=False)
     for rank in (0, 1):
-        attempt.hear(rank, {"kind": "hello", "host": "a"}, 0)
-        attempt.hear(rank, {"kind": "ready", "in_place": in_place}, 0)
-    for rank, event in events:
+        attempt.hear(rank, events.Hello("a"), 0)
+        attempt.hear(rank, events.Ready(in_place), 0)
+    for rank, event in heard:
         attempt.hear(rank, event, 1)
     if mpirun is not None:
         attempt.mpirun_ended(mpirun, 1)
@@ -147,12 +144,12 @@ def verdict_on(*events, in_place=True, mpirun=None):
 
 
 def test_verdicts():
-    gone, beat = {"kind": "hangup"}, {"kind": "beat", "waited": 0, "exchanges": 9}
+    gone, beat = events.Hangup(), events.Heartbeat(9, 0)
     assert verdict_on((0, gone)) is None
     assert verdict_on((0, gone), (1, gone), mpirun=0).otherwise.status == 3
     assert verdict_on((0, gone), (1, gone), mpirun=1) == Breakdown("mpirun gave up")
     assert verdict_on((1, gone), (0, ending()), in_place=False, mpirun=137).status == 0
-    assert verdict_on((0, {**gone, "cut": True})) == Breakdown("host a is cut off", (0,))
+    assert verdict_on((0, events.Hangup(cut=True))) == Breakdown("host a is cut off", (0,))
     assert (
         verdict_on((0, ending(1, "PlanMismatch")), (1, ending(1, "KeyError"))).error == "KeyError"
     )
@@ -161,22 +158,46 @@ def test_verdicts():
     assert left_early.otherwise.status == 3
 
 
-@pytest.mark.parametrize("event", [{"kind": "frozen"}, ending()], ids=["died", "ended"])
+@pytest.mark.parametrize("event", [events.Frozen(1, 1), ending()], ids=["died", "ended"])
 def test_time_spent_waiting_for_a_live_rank_is_no_stall_once_it_has_gone(event):
     attempt = Attempt(1, 2, 60.0, 0.0, False)
     for number in (0, 1):
-        attempt.hear(number, {"kind": "ready", "in_place": True}, 0.0)
+        attempt.hear(number, events.Ready(True), 0.0)
     attempt.hear(1, event, 100.0)
     for now, stalled in ((100.5, False), (161.0, True)):
-        attempt.hear(0, {"kind": "beat", "waited": now, "exchanges": 9}, now)
+        attempt.hear(0, events.Heartbeat(9, now), now)
         assert (attempt.verdict(now) is not None) == stalled
 
 
 def test_recoveries_in_the_moment_of_a_hosts_death_do_not_count():
     attempt = Attempt(1, 4, 60.0, 0.0, False)
     for number, host in enumerate("abbc"):
-        attempt.hear(number, {"kind": "hello", "host": host}, 0.0)
+        attempt.hear(number, events.Hello(host), 0.0)
     for number, now in ((1, 5.0), (2, 50.0), (3, 50.2)):
-        attempt.hear(number, {"kind": "hangup"}, now)
-        attempt.hear(0, {"kind": "recovered", "dead": [number], "exchange": 1, "by": "log"}, now)
+        attempt.hear(number, events.Hangup(), now)
+        attempt.hear(0, events.Recovered([number], 1, "log", 0), now)
     assert (attempt.lose_hosts({"b"}), list(attempt.recoveries)) == ((1, 2), [1])
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "made"),
+    [
+        ("resumed", {"origin": "log", "number": None}, events.Resumed),
+        ("checkpoint", {"number": 1, "mine": 2}, events.Checkpointed),
+        ("checkpoint", {"path": "model.pt"}, events.Custom),
+        ("exit", {"ending": 1, "exchanges": 2, "failures": []}, events.Custom),
+        ("epoch", {"name": "x", "fields": 3, "time": 5, "rank": 7}, events.Custom),
+    ],
+)
+def test_an_emitted_event_is_logged_as_it_was_given(kind, fields, made):
+    event = events.make(kind, **fields)
+    event.stamp(3)
+    assert type(event) is made
+    assert event.record() == {"kind": kind, "rank": 3, "time": event.time, **fields}
+
+
+def test_every_label_has_a_folder_of_its_own():
+    labels = ["", "a", "A", "a/b", "a_b", "..", ".", "é", "x" * 300, "x" * 301, "\udcff", "a\0"]
+    names = [domains.site_name(label) for label in labels]
+    assert len({name.lower() for name in names}) == len(labels)
+    assert all(re.fullmatch(r"site-[\w.-]{0,60}", name, re.ASCII) for name in names)

@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+from planaria.comm.events import Output
 from planaria.launcher.mpi.mpirun import Mpirun
 from planaria.launcher.mpi.noise import HOLD_SECONDS, NoiseFilter, crash_in, lost_daemon_in
 
@@ -18,11 +19,11 @@ UNREACHED = SHORT + b"A daemon was unable\n  Local host:    a\n  Remote host:   
 
 
 def sort(stream, descriptor):
-    """The noise, piece by piece, and the output."""
+    """The noise, chunk by chunk, and the output."""
     sorter, lines = NoiseFilter(descriptor), stream.splitlines(keepends=True)
-    pieces = [piece for line in lines for piece in sorter.take(line, 0)] + [*sorter.close()]
-    output = b"".join(data for noise, data in pieces if not noise)
-    return [data for noise, data in pieces if noise], output
+    chunks = [chunk for line in lines for chunk in sorter.take(line, 0)] + [*sorter.close()]
+    output = b"".join(data for noise, data in chunks if not noise)
+    return [data for noise, data in chunks if noise], output
 
 
 @pytest.mark.parametrize("descriptor", [1, 2])
@@ -67,7 +68,7 @@ def test_stray_bytes_after_a_lost_daemon_are_not_the_jobs_output(said, shown):
     script = 'printf "%s" "$0" >&2; printf "\\025\\065"'
     events = []
     Mpirun(["sh", "-c", script, said], os.environ, events.append, shield=False).join()
-    output = [e["data"] for e in events if e["kind"] == "output" and e["descriptor"] == 1]
+    output = [e.data for e in events if isinstance(e, Output) and e.descriptor == 1]
     assert b"".join(output) == shown
 
 
@@ -77,7 +78,7 @@ def test_a_last_rule_is_shown_while_the_job_still_runs(tmp_path):
     command = ["timeout", "60", "sh", "-c", 'printf "%s" "$0"; cat "$1"', HELP, gate]
     mpirun = Mpirun(command, os.environ, events.put, shield=False)
     try:
-        assert events.get(timeout=30) == {"kind": "output", "descriptor": 1, "data": HELP}
+        assert events.get(timeout=30) == Output(1, HELP)
     finally:
         gate.write_text("")
         mpirun.join()

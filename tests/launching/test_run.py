@@ -83,7 +83,7 @@ def test_an_error_in_a_block_gives_one_traceback(tmp_path):
     assert done.status == done.json["status"] == 1
     assert done.stderr.count("Traceback") == done.stderr.count("ZeroDivisionError") == 1
     assert "line 8, in <module>" in done.stderr and "line 5, in invert" in done.stderr
-    assert "tasks.py" not in done.stderr
+    assert done.stderr.count('  File "') == 2
     assert "ZeroDivisionError" in (tmp_path / "run.html").read_text()
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from .events import Event, listed, number, numbers, text, whole
+from .events import Record, listed, number, numbers, text, whole
 
 StageKey = tuple[int, int]  # the Context's number in the script, and the node's in the Context
 _BOOKKEEPING = ("cache", "shards")  # operators that compute nothing
@@ -60,7 +60,7 @@ class Incident:
     end: float | None = None
 
 
-def digest(events: Iterable[Event]) -> dict[str, Any]:
+def digest(events: Iterable[Record]) -> dict[str, Any]:
     """The page's data, fit for JSON. Events of unknown kinds are ignored."""
     timed = sorted(events, key=lambda event: number(event, "time"))
     run = _Run(next(filter(None, (number(event, "time") for event in timed)), 0))
@@ -73,14 +73,14 @@ class _Run:
     def __init__(self, origin: float) -> None:
         self.origin, self.now = origin, 0.0
         self.title = "Planaria run"
-        self.ending: Event | None = None
+        self.ending: Record | None = None
         self.stages: dict[StageKey, Stage] = {}
         self.lives: dict[tuple[int, int], Life] = {}  # by attempt and rank
         self.attempt_ends: dict[int, float] = {}
         # Every rank reports an incident; the key makes one of them.
         self.incidents: dict[tuple[Any, ...], Incident] = {}
 
-    def add(self, event: Event) -> None:
+    def add(self, event: Record) -> None:
         self.now = self._moment(event, "time")
         attempt = whole(event, "attempt", 1)
         self.attempt_ends[attempt] = self.now
@@ -115,26 +115,28 @@ class _Run:
                 self._note(
                     event, "checkpoint", f"Passed over damaged checkpoint {whole(event, 'number')}"
                 )
+            case "resumed" if event.get("origin") == "log":
+                self._note(event, "checkpoint", "Resumed from the log")
             case "resumed":
                 self._note(event, "checkpoint", f"Resumed from checkpoint {whole(event, 'number')}")
 
-    def _moment(self, event: Event, name: str) -> float:
+    def _moment(self, event: Record, name: str) -> float:
         return max(0.0, number(event, name, self.origin + self.now) - self.origin)
 
-    def _life(self, event: Event, rank: int | None = None) -> Life:
+    def _life(self, event: Record, rank: int | None = None) -> Life:
         key = whole(event, "attempt", 1), whole(event, "rank") if rank is None else rank
         if key not in self.lives:
             self.lives[key] = Life(min(self.now, self._moment(event, "start")))
         return self.lives[key]
 
-    def _stage(self, event: Event) -> StageKey:
+    def _stage(self, event: Record) -> StageKey:
         # Nodes keep their numbers in a relaunch, so a stage that runs again is the same stage.
         key = whole(event, "context", 1), whole(event, "node")
         if key not in self.stages:
             self.stages[key] = Stage(text(event, "name", "stage"))
         return key
 
-    def _finish_stage(self, event: Event) -> None:
+    def _finish_stage(self, event: Record) -> None:
         key, life = self._stage(event), self._life(event)
         stage = self.stages[key]
         stage.type = text(event, "type", stage.type)
@@ -152,13 +154,13 @@ class _Run:
             Span(start, self.now, key, outcome, whole(event, "received"), whole(event, "rss"))
         )
 
-    def _death(self, event: Event, rank: int, how: str) -> None:
+    def _death(self, event: Record, rank: int, how: str) -> None:
         life = self._life(event, rank)
         if life.died is None:
             life.died = self.now
             self._note(event, "death", f"Rank {rank} {how}")
 
-    def _recovery(self, event: Event) -> None:
+    def _recovery(self, event: Record) -> None:
         start = min(self._moment(event, "start"), self.now)
         self._life(event).recoveries.append((start, self.now))
         dead = numbers(event, "dead")
@@ -171,7 +173,7 @@ class _Run:
         if incident.end is None or start <= incident.end:
             incident.time, incident.end = min(incident.time, start), self.now
 
-    def _note(self, event: Event, kind: str, words: str) -> Incident:
+    def _note(self, event: Record, kind: str, words: str) -> Incident:
         key = whole(event, "attempt", 1), whole(event, "context", 1), words
         return self.incidents.setdefault(key, Incident(kind, self.now, words))
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from ....comm.link import Event as Event
+from ....comm.events import Record as Record
 from ..eventlog import VERSION
 
 _WAY_OUT = "Give the file that `--events FILE` wrote."
@@ -20,7 +20,7 @@ class BadLog(ValueError):
         super().__init__(f"{os.fspath(path)}, line {line}: {cause}")
 
 
-def read_events(path: str | os.PathLike[str]) -> Iterator[Event]:
+def read_events(path: str | os.PathLike[str]) -> Iterator[Record]:
     """The events of a log. A last line that was cut short by a crash is left out."""
     started = False
     with open(path, "rb") as raw:
@@ -53,26 +53,26 @@ def read_events(path: str | os.PathLike[str]) -> Iterator[Event]:
         raise BadLog(path, 1, f"the file is empty. {_WAY_OUT}")
 
 
-def number(event: Event, name: str, default: float = 0) -> float:
+def number(event: Record, name: str, default: float = 0) -> float:
     """A numeric field. A report is most wanted when a run went wrong, so nothing is required."""
     return event[name] if _is_number(event.get(name)) else default
 
 
-def whole(event: Event, name: str, default: int = 0) -> int:
+def whole(event: Record, name: str, default: int = 0) -> int:
     return int(number(event, name, default))
 
 
-def text(event: Event, name: str, default: str = "") -> str:
+def text(event: Record, name: str, default: str = "") -> str:
     value = event.get(name)
     return default if value is None else str(value)
 
 
-def listed(event: Event, name: str) -> list[Any]:
+def listed(event: Record, name: str) -> list[Any]:
     value = event.get(name)
     return list(value) if isinstance(value, list | tuple) else []
 
 
-def numbers(event: Event, name: str) -> list[int]:
+def numbers(event: Record, name: str) -> list[int]:
     return [int(value) for value in listed(event, name) if _is_number(value)]
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from string import Template
 
 from .digest import digest
-from .events import Event, read_events
+from .events import Record, read_events
 
 _SCRIPTS = ("model.js", "timeline.js", "dataflow.js", "stages.js", "main.js")
 
 
 def write_report(
-    events: Iterable[Event] | str | os.PathLike[str], path: str | os.PathLike[str]
+    events: Iterable[Record] | str | os.PathLike[str], path: str | os.PathLike[str]
 ) -> None:
     """Write the page for `events`, or for the event log of that name. It appears atomically.
 
@@ -36,7 +36,7 @@ def write_report(
         draft.unlink(missing_ok=True)
 
 
-def render(events: Iterable[Event]) -> str:
+def render(events: Iterable[Record]) -> str:
     """The page. Text from the run enters it only as JSON, which scripts show only as text."""
     script = "\n".join(map(_asset, _SCRIPTS))
     return Template(_asset("page.html")).substitute(

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import signal
 import sys
 import textwrap
@@ -54,7 +55,7 @@ def test_the_exception_is_raised_with_its_class_and_traceback_also_in_a_thread()
     with ThreadPoolExecutor() as pool, pytest.raises(Odd, match=r"^seven$") as caught:
         pool.submit(planaria.run, job, 2).result()
     assert "in refuse" in str(caught.value.__cause__)
-    assert __file__ in str(caught.value.__cause__)
+    assert set(re.findall(r'File "(.*)"', str(caught.value.__cause__))) == {__file__}
 
 
 def test_the_death_of_all_ranks_is_unrecoverable():
