@@ -133,8 +133,13 @@ def _files_under(path: str) -> Iterator[str]:
     with reading(path):
         names = sorted(os.listdir(path))
     for name in names:
-        if not name.startswith((".", "_")):
+        if not _is_hidden(name):
             yield from _files_under(os.path.join(path, name))
+
+
+def _is_hidden(name: str) -> bool:
+    # Spark writes the folders of a key that starts with an underscore as they are.
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)
 
 
 class Division(Generic[T]):
