@@ -11,9 +11,12 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from ...tags import stored_as
+from .arrow import ArrowColumn
 from .text import Text
 
 Column: TypeAlias = np.ndarray | Text
+Held: TypeAlias = np.ndarray | Text | ArrowColumn
+"""A column as `Columns` holds it."""
 
 
 class Row(tuple):
@@ -30,7 +33,7 @@ class Row(tuple):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, str):
             if index not in self._fields:
-                raise _no_column(index, self._fields)
+                raise no_column(index, self._fields)
             index = self._fields.index(index)
         return tuple.__getitem__(self, index)
 
@@ -54,17 +57,24 @@ def _make_row(names: tuple[str, ...], values: tuple[Any, ...]) -> Row:
     return row_type(names)(values)
 
 
-def _no_column(name: str, names: Sequence[str]) -> KeyError:
-    return KeyError(f"there is no column {name!r}; the columns are {', '.join(names)}")
+def no_column(name: str, names: Sequence[str]) -> KeyError:
+    """The error for a wrong name, which suggests the nearest."""
+    from difflib import get_close_matches
+
+    folded = {known.casefold(): known for known in names}
+    nearest = get_close_matches(str(name).casefold(), folded, 1)
+    advice = f". Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    return KeyError(f"there is no column {name!r}; the columns are {', '.join(names)}{advice}")
 
 
 @stored_as("columns")
 class Columns:
     """A batch of rows, held as named columns of equal length.
 
-    A column is a NumPy array (rows along axis 0) or `Text`. Sequences of ``str`` become `Text`;
-    arrays are not copied. Indexing by a name gives a column, by an integer a `Row`, and by a
-    slice, a mask or an array of positions those rows as `Columns`.
+    A column is a NumPy array (rows along axis 0), `Text` or an Arrow array of any type. Sequences
+    of ``str`` become `Text`; arrays are not copied. Indexing by a name gives a column as NumPy or
+    `Text` can show it, by an integer a `Row`, and by a slice, a mask or an array of positions
+    those rows as `Columns`.
 
     >>> sales = Columns(shop=["north", "south", "north"], price=[3, 5, 4])
     >>> sales.names, len(sales), int(sales["price"].sum())
@@ -88,14 +98,29 @@ class Columns:
             raise ValueError(f"Columns must be equally long, but {lengths}.")
 
     @classmethod
-    def from_arrow(cls, table: Any) -> Columns:
-        """Convert an Arrow table or record batch, without copying where the layouts agree.
+    def of(cls, columns: dict[str, Any]) -> Columns:
+        """Columns that are held already, and equally long. Nothing is checked or converted."""
+        rows = object.__new__(Columns)
+        rows._columns = columns
+        return rows
 
-        A null becomes NaN among numbers, NaT among times and ``None`` in an object column
-        otherwise. Integers that a float would round also become an object column.
+    @classmethod
+    def from_arrow(cls, table: Any, *, exact: bool = False) -> Columns:
+        """Hold an Arrow table or record batch. `to_arrow` gives back an equal table.
+
+        ``rows[name]`` shows a null as NaN among numbers, NaT among times and ``None`` in an object
+        column otherwise; integers that a float would round also show as objects. The rows do
+        likewise, unless they are ``exact``: then a null is ``None``, and times keep their zone.
         """
+        from .conversion import column_of
+
         _require_distinct(table.schema.names)
-        return cls(dict(zip(table.schema.names, map(_from_arrow, table.columns), strict=True)))
+        return cls(
+            {
+                field.name: column_of(array, required=not field.nullable, exact=exact)
+                for field, array in zip(table.schema, table.columns, strict=True)
+            }
+        )
 
     @classmethod
     def from_pandas(cls, frame: Any) -> Columns:
@@ -108,13 +133,24 @@ class Columns:
         """An Arrow table. A column with several axes becomes one of fixed-size lists."""
         import pyarrow as pa
 
-        return pa.table({name: _to_arrow(column) for name, column in self._columns.items()})
+        from .conversion import array_of
+
+        arrays = list(map(array_of, self._columns.values()))
+        fields = [
+            pa.field(name, array.type, not (isinstance(column, ArrowColumn) and column.required))
+            for (name, column), array in zip(self._columns.items(), arrays, strict=True)
+        ]
+        return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
     def to_pandas(self) -> Any:
         """A data frame with its own copy of the data."""
         import pandas as pd
 
-        def convert(column: Column) -> Any:
+        def convert(column: Held) -> Any:
+            if isinstance(column, ArrowColumn):
+                if column.exact and getattr(column.type, "tz", None):
+                    return column.to_arrow().to_pandas()
+                column = column.view()
             if isinstance(column, Text):
                 return column.tolist() if len(column) else pd.Series([], dtype=str)
             return column if column.ndim == 1 else list(column.copy())
@@ -122,8 +158,18 @@ class Columns:
         return pd.DataFrame({name: convert(column) for name, column in self._columns.items()})
 
     def to_dict(self) -> dict[str, Column]:
-        """The columns by name."""
+        """The columns by name, as ``rows[name]`` shows them."""
+        return {name: view(column) for name, column in self._columns.items()}
+
+    def held(self) -> dict[str, Held]:
+        """The columns by name, as they are held. `Columns` made of these lose nothing."""
         return dict(self._columns)
+
+    def column(self, name: str) -> Held:
+        """One column as it is held."""
+        if name not in self._columns:
+            raise no_column(name, self.names)
+        return self._columns[name]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -137,7 +183,7 @@ class Columns:
 
     def select(self, *names: str) -> Columns:
         """Only these columns, in this order."""
-        return Columns({name: self[name] for name in names})
+        return Columns({name: self.column(name) for name in names})
 
     def assign(self, **columns: Any) -> Columns:
         """These rows with columns added or replaced."""
@@ -151,17 +197,12 @@ class Columns:
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, str):
-            if index not in self._columns:
-                raise _no_column(index, self.names)
-            return self._columns[index]
+            return view(self.column(index))
         if isinstance(index, int | np.integer):
             position = range(len(self))[index]
             return next(iter(self[position : position + 1]))
         if isinstance(index, slice):
-            # Grouping slices once per key, so the constructor's checks are skipped.
-            rows = object.__new__(Columns)
-            rows._columns = {name: column[index] for name, column in self._columns.items()}
-            return rows
+            return Columns.of({name: column[index] for name, column in self._columns.items()})
         return take(self, index)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -174,10 +215,19 @@ class Columns:
 Batch: TypeAlias = list[Any] | np.ndarray | Columns
 
 
-def as_column(values: Any) -> Column:
+def view(column: Held) -> Column:
+    """A column as NumPy or `Text` can show it."""
+    return column.view() if isinstance(column, ArrowColumn) else column
+
+
+def as_column(values: Any) -> Any:
     """Make a column of an array or a sequence, without changing what any value means."""
-    if isinstance(values, Text):
+    if isinstance(values, Text | ArrowColumn):
         return values
+    if hasattr(values, "null_count") and hasattr(values, "type"):
+        from .conversion import column_of
+
+        return column_of(values)
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"A column must be an array or a sequence, not {values!r}.")
     if hasattr(values, "iloc") and np.ndim(values) == 1:  # type: ignore[arg-type]
@@ -203,7 +253,7 @@ def as_column(values: Any) -> Column:
     return _objects(values)
 
 
-def items(batch: Batch | Text) -> list[Any]:
+def items(batch: Batch | Held) -> list[Any]:
     """The items of a batch as Python objects. A list is returned as it is."""
     if isinstance(batch, list):
         return batch
@@ -223,8 +273,8 @@ def take(batch: Any, indices: Any) -> Any:
     if isinstance(batch, list):
         return list(map(batch.__getitem__, indices.tolist()))
     if isinstance(batch, Columns):
-        return Columns({name: take(batch[name], indices) for name in batch.names})
-    return batch.take(indices) if isinstance(batch, Text) else batch.take(indices, axis=0)
+        return Columns.of({name: take(column, indices) for name, column in batch.held().items()})
+    return batch.take(indices, axis=0) if isinstance(batch, np.ndarray) else batch.take(indices)
 
 
 def concat(batches: Iterable[Any]) -> Any:
@@ -240,7 +290,9 @@ def concat(batches: Iterable[Any]) -> Any:
         return (filled or typed or [[]])[0]
     first = filled[0]
     if all(isinstance(batch, Columns) and batch.names == first.names for batch in filled):
-        return Columns({name: _join([batch[name] for batch in filled]) for name in first.names})
+        return Columns({name: _join([b.column(name) for b in filled]) for name in first.names})
+    if any(isinstance(batch, ArrowColumn) for batch in filled):
+        return _join_arrow(filled)
     if all(isinstance(batch, Text) for batch in filled):
         return Text.concat(filled)
     if all(isinstance(batch, np.ndarray) for batch in filled) and _compatible(filled):
@@ -248,7 +300,7 @@ def concat(batches: Iterable[Any]) -> Any:
     return list(chain.from_iterable(map(items, filled)))
 
 
-def nbytes(batch: Batch | Text) -> int:
+def nbytes(batch: Batch | Held) -> int:
     """The memory that a batch holds. For Python objects it is estimated from a sample."""
     if isinstance(batch, list) or (isinstance(batch, np.ndarray) and batch.dtype == object):
         flat = batch if isinstance(batch, list) else batch.ravel()
@@ -268,7 +320,7 @@ def object_bytes(value: Any, depth: int = 4) -> int:
         return 56 + len(value)
     if isinstance(value, int):
         return 32 + value.bit_length() // 8
-    if isinstance(value, np.ndarray | Text | Columns):
+    if isinstance(value, np.ndarray | Text | ArrowColumn | Columns):
         return 128 + value.nbytes
     if isinstance(value, Set):
         return 224 + 96 * len(value)
@@ -284,9 +336,16 @@ def object_bytes(value: Any, depth: int = 4) -> int:
     return size + len(parts) * sum(sample) // max(len(sample), 1)
 
 
-def _join(columns: list[Column]) -> Column:
+def _join(columns: list[Held]) -> Held:
     joined = concat(columns)
     return _objects(joined) if isinstance(joined, list) else joined
+
+
+def _join_arrow(parts: list[Any]) -> Any:
+    from .conversion import joined
+
+    whole = joined(parts) if all(isinstance(part, Held) for part in parts) else None
+    return list(chain.from_iterable(map(items, parts))) if whole is None else whole
 
 
 def _compatible(arrays: list[np.ndarray]) -> bool:
@@ -319,47 +378,11 @@ def _require_distinct(names: Sequence[str]) -> None:
             raise ValueError(f"Two columns are named {name!r}; rename one of them.")
 
 
-def _from_series(series: Any) -> Column:
+def _from_series(series: Any) -> Held:
     if isinstance(series.dtype, np.dtype):
         array = series.to_numpy()
         strings = array.dtype == object and set(map(type, array)) == {str}
         return Text.from_strings(array) if strings else array
     import pyarrow as pa
 
-    return _from_arrow(pa.array(series))
-
-
-def _from_arrow(array: Any) -> Column:
-    import pyarrow as pa
-
-    if pa.types.is_dictionary(array.type):
-        array = array.cast(array.type.value_type)
-    if array.type in (pa.string(), pa.large_string(), pa.string_view()) and not array.null_count:
-        return Text.from_arrow(array)
-    if isinstance(array, pa.ChunkedArray):
-        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
-    if pa.types.is_fixed_size_list(array.type) and not array.null_count:
-        flat = _from_arrow(array.flatten())
-        if isinstance(flat, np.ndarray):
-            return flat.reshape(len(array), array.type.list_size, *flat.shape[1:])
-    if pa.types.is_nested(array.type):
-        return _objects(array.to_pylist())
-    numeric = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
-    if numeric and len(array) and not array.null_count:
-        # to_numpy would import pandas, if installed, which takes longer than most reads.
-        return np.from_dlpack(array)
-    values = array.to_numpy(zero_copy_only=False)
-    if pa.types.is_integer(array.type) and array.null_count and (abs(values) >= 2**53).any():
-        return _objects(array.to_pylist())
-    return values
-
-
-def _to_arrow(column: Column) -> Any:
-    import pyarrow as pa
-
-    if isinstance(column, Text):
-        return column.to_arrow()
-    if column.ndim == 1:
-        return pa.array(column)
-    inner = column.reshape(len(column) * column.shape[1], *column.shape[2:])
-    return pa.FixedSizeListArray.from_arrays(_to_arrow(inner), column.shape[1])
+    return as_column(pa.array(series))
