@@ -1,6 +1,8 @@
 """What fault tolerance costs: start-up, logging, and one recovery."""
 
+import compileall
 import json
+import shutil
 import statistics
 import sys
 import tempfile
@@ -43,15 +45,20 @@ def start_up() -> Iterator[Row]:
 
 def first_run() -> Iterator[Row]:
     def twice(command: list[object]) -> list[float]:
+        # A copy of the package, since jobs would find the compiled code in this one.
         with tempfile.TemporaryDirectory() as folder:
-            cache = {"NUMBA_CACHE_DIR": folder}
-            return [planaria(*command, "-n", 2, "--json", env=cache)[0] for _ in range(2)]
+            copy, ignored = Path(folder, "planaria"), shutil.ignore_patterns("__pycache__")
+            shutil.copytree(harness.ROOT / "src" / "planaria", copy, ignore=ignored)
+            compileall.compile_dir(copy, quiet=2)
+            fresh = dict.fromkeys(["PYTHONPATH", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], folder)
+            return [planaria(*command, "-n", 2, "--json", env=fresh)[0] for _ in range(2)]
 
     for name, command in jobs().items():
         runs = [twice(command) for _ in range(harness.repeats)]
         cold, warm = map(statistics.median, zip(*runs, strict=True))
         method = "With an empty compile cache. The difference is the time to compile."
-        yield Row("Start-up", f"{name}, first run", cold, "second run", warm, method=method)
+        work, goal = f"{name}, first run", "second run plus 3 s"
+        yield Row("Start-up", work, cold, goal, warm + 3, at_most=1, method=method)
 
 
 def jobs() -> dict[str, list[object]]:

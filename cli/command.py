@@ -46,7 +46,9 @@ class JobCommand(click.Command):
                 formatter.write_dl(sections[title])
 
 
-class _AlgorithmCommand(JobCommand):
+class AlgorithmCommand(JobCommand):
+    """A command that `command` has declared."""
+
     def invoke(self, ctx: click.Context) -> None:
         from ..launcher.tasks import CommandTask
         from .execute import execute
@@ -68,7 +70,7 @@ def command(
     once, before any rank starts, and must be picklable.
     """
     declare = click.command if parent is None else parent.command
-    return declare(name, cls=_AlgorithmCommand, **settings)
+    return declare(name, cls=AlgorithmCommand, **settings)
 
 
 def output_option(line: str, *, required: bool = False) -> Callable[[Function], Function]:

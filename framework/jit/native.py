@@ -4,8 +4,10 @@ The code is a C function. It takes a pointer to room for the results, eight byte
 each number by value and each array as its address and its shape.
 """
 
+import contextlib
 import ctypes
 import functools
+import os
 import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -21,6 +23,8 @@ _DTYPES = {np.dtype(name): name for name in _NAMES}
 _NUMBERS: dict[type, Form] = {np.dtype(name).type: (name, 0, False) for name in _NAMES}
 _NUMBERS |= {bool: ("bool", 0, False), int: ("int64", 0, False), float: ("float64", 0, False)}
 _LARGEST = 1 << 63
+_OBEYED = ("CACHE_DIR", "CPU_NAME", "CPU_FEATURES")
+_UNRELATED = ("NUM_THREADS", "THREADING_LAYER", "CUDA", "DISABLE_CUDA")
 
 
 class Code(NamedTuple):
@@ -45,16 +49,28 @@ def form_of(argument: Any) -> Form | None:
     return None if kind is int and not -_LARGEST < argument < _LARGEST else _NUMBERS.get(kind)
 
 
+def settings() -> list[tuple[str, str]]:
+    """What the user has asked of Numba's compiler, and only Numba knows how to obey."""
+    ignored = tuple(f"NUMBA_{name}" for name in _OBEYED + _UNRELATED)
+    names = [name for name in os.environ if name.startswith("NUMBA_")]
+    found = [(name, os.environ[name]) for name in sorted(names) if not name.startswith(ignored)]
+    with contextlib.suppress(OSError), open(".numba_config.yaml", errors="replace") as file:
+        found.append((file.name, file.read()))
+    return found
+
+
 @functools.cache
 def processor() -> tuple[str, str, str]:
-    """This host's triple, processor and its features."""
+    """The triple, processor and features to compile for: this host's, or those set for Numba."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+    name = os.environ.get("NUMBA_CPU_NAME", llvm.get_host_cpu_name())
+    features = os.environ.get("NUMBA_CPU_FEATURES", "" if name.lower() == "generic" else features)
+    return llvm.get_process_triple(), name, features
 
 
 def target_machine() -> Any:
@@ -80,6 +96,8 @@ class Routine:
             else:
                 parameters.append(ctypes.c_double if "float" in name else ctypes.c_int64)
         address = self._engine.get_function_address(code.entry)
+        if not address:
+            raise ValueError(f"the object file has no {code.entry}")
         self._function = ctypes.CFUNCTYPE(None, *parameters)(address)
         self._results, self._several = struct.Struct(code.results), code.several
         self._room = ctypes.c_char * self._results.size

@@ -1,96 +1,152 @@
-"""Keeps the code of kernels that stand alone in files, where Numba would keep its own.
+"""Keeps compiled code in files. Whatever state they are in, the worst outcome is to compile again.
 
-A file holds a checksum and a pickle. The checksum also covers all that the code was made from, so
-a file that is torn, out of date or of another format is simply made again.
+An entry is named by the digest of all that its code was made from, so it is never out of date. It
+holds a checksum, which covers that name too, and a pickle. It is looked for in every folder, and
+written to the first that takes it.
 """
 
 import contextlib
 import fcntl
-import functools
-import importlib.util
 import os
 import pickle
-import sys
+import re
+import stat
+import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
-import llvmlite
 import xxhash
 
-from .native import Code, Form, processor
+from .fingerprint import digest
 
-_FORMAT = 1
-_HARMLESS_SETTINGS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER"}
+VERSIONS_KEPT = 8
+"""Of one function for one set of arguments, in a folder. Checkouts that share it may differ."""
+PATIENCE = 60.0
+"""Seconds to wait for another process's result. That process may have been stopped."""
+_HEAD_START = 0.5
+_POLL = 0.003
+_FORMAT = 2
 
-
-@contextlib.contextmanager
-def turn(path: str) -> Iterator[None]:
-    """One process at a time. Where the file system has no locks, each goes ahead."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            fcntl.flock(stack.enter_context(open(path, "ab")), fcntl.LOCK_EX)
-        yield
+MISSING: Any = object()
 
 
-def can_hold(function: Any) -> bool:
-    """Whether the function's file alone decides its code, with no setting of Numba's to obey."""
-    settings = {name for name in os.environ if name.startswith("NUMBA_")} - _HARMLESS_SETTINGS
-    return not (settings or function.__closure__) and os.path.isfile(function.__code__.co_filename)
+class Entry:
+    """The place of one function's code for one variant: arguments, processor and settings."""
+
+    unwritten: ClassVar[dict[str, OSError]] = {}
+    """The entries that this process compiled and no folder took, with the first reason."""
+    _compiles = False
+    _has_waited = False
+
+    def __init__(self, function: Any, source: str, variant: object, suffix: str) -> None:
+        label = re.sub(r"[^\w.]", "", f"{function.__module__}.{function.__name__}", flags=re.A)
+        self._family = f"{label[-120:]}.{digest(_FORMAT, variant)[:16]}."
+        self._suffix = f".{suffix}"
+        self._name = self._family + digest(source, variant) + self._suffix
+        self._folders = folders(function.__code__.co_filename)
+
+    def read(self, load: Callable[[Any], Any]) -> Any:
+        """What `load` makes of the first copy that is whole and that it accepts, or MISSING."""
+        for folder in self._folders:
+            with contextlib.suppress(Exception):
+                with _open(os.path.join(folder, self._name), os.O_RDONLY) as file:
+                    checksum, _, data = file.read().partition(b"\n")
+                if checksum == self._checksum(data):
+                    return load(pickle.loads(data))
+        return MISSING
+
+    def write(self, data: bytes) -> None:
+        """Store a pickle. Readers see all of it or nothing."""
+        problems = []
+        for folder in self._folders:
+            path = os.path.join(folder, self._name)
+            draft = f"{path}.{os.urandom(6).hex()}.part"
+            try:
+                os.makedirs(folder, exist_ok=True)
+                with open(draft, "xb") as file:
+                    file.write(self._checksum(data) + b"\n" + data)
+                os.replace(draft, path)
+            except OSError as problem:
+                problems.append(problem)
+                with contextlib.suppress(OSError):
+                    os.unlink(draft)
+            else:
+                self._evict(folder)
+                return
+        if problems:
+            Entry.unwritten[self._name] = problems[0]
+
+    @contextlib.contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait while another process compiles this entry. Without locks, each goes ahead."""
+        with contextlib.ExitStack() as stack:
+            # If results cannot be stored, ranks that took turns would compile one after another.
+            for folder in () if Entry.unwritten else self._folders:
+                with contextlib.suppress(OSError):
+                    os.makedirs(folder, exist_ok=True)
+                    self._lock(os.path.join(folder, self._name), stack)
+                    break
+            yield
+
+    def _lock(self, path: str, stack: contextlib.ExitStack) -> None:
+        lock, start = f"{path}.lock", time.monotonic()
+        if Entry._has_waited and not Entry._compiles:
+            # Starting the compiler takes a second, so leave the work to one that has it running.
+            while time.monotonic() < start + _HEAD_START:
+                if os.path.lexists(lock) or os.path.lexists(path):
+                    break
+                time.sleep(_POLL)
+            else:
+                Entry._has_waited = False
+        file = stack.enter_context(_open(lock, os.O_RDWR | os.O_CREAT))
+        while time.monotonic() < start + PATIENCE:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                Entry._has_waited = True
+                time.sleep(max(_POLL, (time.monotonic() - start) / 100))
+        stack.callback(_remove, lock)
+
+    @staticmethod
+    def note_compiler() -> None:
+        """This process has started the compiler."""
+        Entry._compiles = True
+
+    def _checksum(self, data: bytes) -> bytes:
+        return xxhash.xxh3_128_hexdigest(self._name.encode() + data).encode()
+
+    def _evict(self, folder: str) -> None:
+        """Remove the oldest versions, and what killed writers have left."""
+        with contextlib.suppress(OSError), os.scandir(folder) as listing:
+            family = [file for file in listing if file.name.startswith(self._family)]
+            family.sort(key=lambda file: file.stat(follow_symlinks=False).st_mtime_ns)
+            for file in family[: -VERSIONS_KEPT - 1]:  # one more for the lock
+                if file.name != self._name:
+                    _remove(file.path)
 
 
-def fetch(function: Any, forms: tuple[Form, ...], build: Callable[[], Code | None]) -> Code | None:
-    """What `build` gives. One rank calls it while the others wait, and later jobs need not."""
-    source = os.path.abspath(function.__code__.co_filename)
-    folder = _folder(os.path.dirname(source))
-    if folder is None:
-        return None
-    # Hosts that share the folder may differ in their processors.
-    variant = _digest(repr((source, forms, processor(), sys.version_info[:2])).encode())
-    path = os.path.join(folder, f"{function.__module__}.{function.__qualname__}.{variant}.code")
-    origin = repr((_stamp(source), function.__code__.co_firstlineno, _tools())).encode()
-    with contextlib.suppress(OSError, ValueError):
-        return _read(path, origin)
-    with turn(path):
-        with contextlib.suppress(OSError, ValueError):
-            return _read(path, origin)
-        code = build()
-        data = pickle.dumps(code and tuple(code))
-        with contextlib.suppress(OSError), open(path, "wb") as file:
-            file.write(_digest(origin + data).encode() + b"\n" + data)
-        return code
+def folders(source: str) -> list[str]:
+    """Where the code of the functions in a source file is kept, in order of preference."""
+    beside = os.path.join(os.path.dirname(source), "__pycache__") if os.path.isfile(source) else ""
+    return [*filter(None, (os.environ.get("NUMBA_CACHE_DIR"), beside, users_folder()))]
 
 
-def _read(path: str, origin: bytes) -> Code | None:
-    with open(path, "rb") as file:
-        checksum, _, data = file.read().partition(b"\n")
-    if checksum != _digest(origin + data).encode():
-        raise ValueError(f"{path} is damaged or out of date")
-    fields = pickle.loads(data)
-    return fields and Code(*fields)
+def users_folder() -> str | None:
+    """The last resort. A user without a home has none."""
+    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(caches, "planaria") if os.path.isabs(caches) else None
 
 
-def _folder(beside: str) -> str | None:
-    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folders = os.path.join(beside, "__pycache__"), os.path.join(users, "planaria")
-    for folder in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), *folders)):
-        with contextlib.suppress(OSError):
-            os.makedirs(folder, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
+def _open(path: str, flags: int) -> Any:
+    """Opens only a regular file; a pipe in its place would block for ever."""
+    descriptor = os.open(path, flags | os.O_NONBLOCK, 0o666)
+    if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+        os.close(descriptor)
+        raise OSError(f"{path} is not a file")
+    return open(descriptor, "rb")
 
 
-@functools.cache
-def _tools() -> tuple[object, ...]:
-    numba = importlib.util.find_spec("numba")
-    builder = os.path.join(os.path.dirname(__file__), "standalone.py")
-    return _FORMAT, llvmlite.__version__, numba and _stamp(str(numba.origin)), _stamp(builder)
-
-
-def _stamp(path: str) -> tuple[int, int]:
-    status = os.stat(path)
-    return status.st_mtime_ns, status.st_size
-
-
-def _digest(data: bytes) -> str:
-    return xxhash.xxh3_64_hexdigest(data)
+def _remove(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)

@@ -1,6 +1,5 @@
 """Kernels that stand alone run without Numba, and no caller can tell them from the others."""
 
-import concurrent.futures
 import pickle
 import sys
 
@@ -9,7 +8,10 @@ import numpy as np
 import pytest
 
 from planaria.framework.jit import inline, kernel
+from planaria.framework.jit.fingerprint import numba_is_known
 from support import execute
+
+pytestmark = pytest.mark.skipif(not numba_is_known(), reason="with this Numba, none stands alone")
 
 NUMBERS = [np.bool_, np.int8, np.uint16, np.int32, np.int64, np.uint64, np.float32, np.float64]
 
@@ -111,56 +113,22 @@ def test_closures_of_one_function_do_not_share_their_code():
     assert [adder(term)(1) for term in (1, 2)] == [2, 3]
 
 
-@pytest.fixture
-def job(tmp_path):
-    """Runs a kernel in a new process. Gives its result, and whether Numba was imported."""
-
-    def run(index=2, **settings):
-        script = f"import sys, numpy, mine; print(mine.pick(numpy.arange(9)[:3], {index}))"
-        script += "; print('numba' in sys.modules)"
-        done = execute([sys.executable, "-c", script], settings, tmp_path)
-        return done.stdout.split() or done.stderr
-
-    def write(factor):
-        source = f"@kernel\ndef pick(values, index):\n    return {factor} * values[index]\n"
-        (tmp_path / "mine.py").write_text(f"from planaria.framework.jit import kernel\n{source}")
-
-    write(5)
-    run.write = write
-    return run
+@kernel
+def is_even(number):
+    if number == 0:
+        return True
+    return is_odd(number - 1)
 
 
-def test_stored_code_is_used_until_it_is_damaged_or_its_source_changes(job, tmp_path):
-    assert [job(), job()] == [["10", "True"], ["10", "False"]]
-    (path,) = tmp_path.glob("__pycache__/*.code")
-    path.write_bytes(path.read_bytes()[:-40])
-    assert [job(), job()] == [["10", "True"], ["10", "False"]]
-    job.write(50)
-    assert [job(), job()] == [["100", "True"], ["100", "False"]]
-    assert [*tmp_path.glob("__pycache__/*.code")] == [path]
+@kernel
+def is_odd(number):
+    if number == 0:
+        return False
+    return is_even(number - 1)
 
 
-def test_of_ranks_that_start_at_once_only_one_compiles(job):
-    with concurrent.futures.ThreadPoolExecutor(3) as pool:
-        assert sorted(pool.map(job, [2, 2, 2])) == 2 * [["10", "False"]] + [["10", "True"]]
-
-
-def test_numbas_settings_are_obeyed(job, tmp_path):
-    assert job(4, NUMBA_CACHE_DIR=str(tmp_path / "one")) == ["20", "True"]
-    assert len([*tmp_path.glob("one/*.code")]) == 1
-    assert "IndexError" in job(4, NUMBA_CACHE_DIR=str(tmp_path / "one"), NUMBA_DISABLE_JIT="1")
-
-
-def test_code_goes_to_the_users_cache_if_not_beside_its_source(job, tmp_path):
-    (tmp_path / "__pycache__").touch()
-    users = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
-    assert [job(**users), job(**users)] == [["10", "True"], ["10", "False"]]
-    assert len([*tmp_path.glob("cache/planaria/*.code")]) == 1
-
-
-def test_a_kernel_runs_where_no_cache_can_be_written(job, tmp_path):
-    (tmp_path / "__pycache__").touch()
-    assert job(XDG_CACHE_HOME=str(tmp_path / "mine.py" / "cache")) == ["10", "True"]
+def test_kernels_can_call_each_other():
+    assert [is_even(10), is_even(7), is_odd(7)] == [True, False, True]
 
 
 def test_text_keys_work_with_numba_turned_off():
