@@ -81,21 +81,26 @@ def target_machine() -> Any:
     return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)
 
 
+@functools.cache
+def _engine() -> Any:
+    """One serves all: an object file exports only its entry, which is named after its code."""
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+
+
 class Routine:
     """Loaded code, for arguments of certain forms. It runs without the GIL."""
 
     def __init__(self, code: Code, forms: Sequence[Form]) -> None:
-        # An engine for each, or the helpers that two kernels share would clash.
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
-        self._engine.finalize_object()
+        engine = _engine()
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+        engine.finalize_object()
         parameters: list[Any] = [ctypes.c_void_p]
         for name, dimensions, _ in forms:
             if dimensions:
                 parameters += [ctypes.c_void_p, *dimensions * [ctypes.c_int64]]
             else:
                 parameters.append(ctypes.c_double if "float" in name else ctypes.c_int64)
-        address = self._engine.get_function_address(code.entry)
+        address = engine.get_function_address(code.entry)
         if not address:
             raise ValueError(f"the object file has no {code.entry}")
         self._function = ctypes.CFUNCTYPE(None, *parameters)(address)

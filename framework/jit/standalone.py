@@ -9,6 +9,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from .dispatch import without_collections
+from .fingerprint import digest
 from .native import Code, Form, Routine, form_of, target_machine
 
 
@@ -59,7 +60,8 @@ def build(dispatch: Callable[[Any], Any], forms: Sequence[Form]) -> Code | None:
             return None
         if name.startswith("numba.dynamic.globals"):
             return None
-    return Code(machine.emit_object(module), ENTRY, results, several)
+    entry = module.get_function(ENTRY).name = f"{ENTRY}_{digest(module.as_bitcode())}"
+    return Code(machine.emit_object(module), entry, results, several)
 
 
 @functools.cache
