@@ -2,7 +2,8 @@
 
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -119,46 +120,103 @@ NAMES = {
     "framework.engine.frozen": {"Frozen": "Serialized", "freeze": "serialize"},
     "framework.engine.layout": {"Layout": "Ownership"},
     "framework.engine.shelf": {"Shelf": "Storage", "current_shelf": "current_storage"},
+    "framework.io.binary": {"FRAME_BYTES": "framework.io.binary.frames:FRAME_BYTES"},
     "framework.io.parquet_reader": {"survey": "inspect_files"},
     "framework.operators.ordered.layout": {"Layout": "Positions"},
 }
-"""By former module, its names that have changed: to ``name``, or to ``module:name`` elsewhere."""
+"""By released module, moved or not, its names that are now ``name`` or ``module:name``."""
 
 _PREFIX = "planaria."
+_PACKAGES = {former.rpartition(".")[0] for former in MODULES}
+"""Those that had a former module as an attribute."""
+
+
+def _home(former: str, name: str) -> tuple[ModuleType, str]:
+    module, _, name = NAMES.get(former, {}).get(name, name).rpartition(":")
+    return import_module(_PREFIX + (module or MODULES.get(former, former))), name
+
+
+def _submodule(package: str, name: str) -> ModuleType:
+    """A module that a release imported with its package, and that now waits to be asked for."""
+    path = f"{_PREFIX}{package}.{name}"
+    if package in _PACKAGES and name.isidentifier() and name[0] != "_" and find_spec(path):
+        return import_module(path)
+    raise AttributeError(f"module {_PREFIX + package!r} has no attribute {name!r}")
 
 
 class _Alias(ModuleType):
     """Stands for a former module: its names are read and set where they are now."""
 
-    def _home(self, name: str) -> tuple[ModuleType, str]:
-        former = self.__name__.removeprefix(_PREFIX)
-        module, _, name = NAMES.get(former, {}).get(name, name).rpartition(":")
-        return import_module(_PREFIX + (module or MODULES[former])), name
+    @property
+    def _former(self) -> str:
+        return self.__name__.removeprefix(_PREFIX)
 
     def __getattr__(self, name: str) -> Any:
+        module, now = _home(self._former, name)
         if name == "__all__":
-            module = self._home(name)[0]
-            return getattr(module, name, [name for name in vars(module) if name[0] != "_"])
-        return getattr(*self._home(name))
+            return getattr(module, name, [name for name in dir(self) if name[0] != "_"])
+        try:
+            return getattr(module, now)
+        except AttributeError:
+            return _submodule(self._former, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("__") or isinstance(value, _Alias):
             super().__setattr__(name, value)
         else:
-            setattr(*self._home(name), value)
+            setattr(*_home(self._former, name), value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*dir(_home(self._former, "")[0]), *NAMES.get(self._former, ())})
+
+    def __reduce__(self) -> Any:
+        """A function that is sent to the ranks takes along the modules that it names."""
+        return import_module, (self.__name__,)
 
 
-class _Finder:
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MODULES:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
-        return None
-
+class _AliasLoader:
     def create_module(self, spec: ModuleSpec) -> ModuleType:
         return _Alias(spec.name)
 
     def exec_module(self, module: ModuleType) -> None:
         """An alias has no code of its own."""
+
+
+class _StayedLoader:
+    """Loads a module that is still in its place, and has it answer to its former names too."""
+
+    def __init__(self, loader: Any) -> None:
+        self._loader = loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        path, own = module.__name__.removeprefix(_PREFIX), vars(module).get("__getattr__")
+
+        def former_attribute(name: str) -> Any:
+            if name in NAMES.get(path, ()):
+                return getattr(*_home(path, name))
+            return own(name) if own else _submodule(path, name)
+
+        module.__getattr__ = former_attribute
+
+
+class _Finder:
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        former = name.removeprefix(_PREFIX)
+        if former == name:
+            return None
+        if former in MODULES:
+            return ModuleSpec(name, _AliasLoader())  # type: ignore[arg-type]
+        if former not in NAMES and former not in _PACKAGES:
+            return None
+        spec = PathFinder.find_spec(name, path, target)
+        if spec:
+            spec.loader = _StayedLoader(spec.loader)  # type: ignore[assignment]
+        return spec
 
 
 def install() -> None:
