@@ -6,14 +6,14 @@ DEMO := build/demo
 # Without stored bytecode, every rank of every launch would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-cluster lint chaos bench clean
+.PHONY: demo test test-long test-cluster lint docs chaos bench clean
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	"$(BIN)/python" -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	"$(BIN)/python" -m pip install --quiet --editable '.[$*]'
 	@touch $@
 
@@ -41,6 +41,10 @@ lint: $(VENV)/.test
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
+docs: $(VENV)/.docs
+	rm -rf build/docs
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --conf-dir docs . build/docs
+
 chaos: $(VENV)/.test
 	"$(BIN)/python" tests/chaos/campaign.py --kills 1000 --publish docs/chaos.md
 
@@ -49,4 +53,4 @@ bench: $(VENV)/.bench
 	"$(BIN)/python" benchmarks/publish.py
 
 clean:
-	rm -rf $(VENV) build dist src/*.egg-info
+	rm -rf $(VENV) build docs/api dist src/*.egg-info

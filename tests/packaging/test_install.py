@@ -24,7 +24,7 @@ def checkout(tmp_path):
     junk = shutil.ignore_patterns("__pycache__", "*.egg-info")
     for name in SOURCES:
         shutil.copytree(ROOT / name, copy / name, symlinks=True, ignore=junk)
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     return copy
 
@@ -61,6 +61,9 @@ def test_an_installed_package_survives_a_kill(checkout, tmp_path, source, depend
     shutil.rmtree(checkout)
     home = succeed(python, "-c", "import planaria; print(planaria.__file__)", cwd=tmp_path)
     assert home.stdout.startswith(str(environment))
+    (metadata,) = environment.glob("lib/*/site-packages/planaria-*.dist-info")
+    assert "License-Expression: MIT" in (metadata / "METADATA").read_text()
+    assert (metadata / "licenses" / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
 
     graph = tmp_path / "graph.txt"
     graph.write_text("".join(f"{i} {i * i % 101}\n{i} {i // 3}\n" for i in range(200)))
