@@ -214,10 +214,13 @@ class Torn(JobEvent):
 
 
 class Resumed(JobEvent):
-    """A Context or a named Store goes on from stored state. One that starts afresh sends none."""
+    """A Context or a named Store goes on from stored state. One that starts afresh sends none.
+
+    It is sent again if the log turns out not to be whole, and the job goes further back.
+    """
 
     kind = "resumed"
-    origin: Literal["log", "checkpoint"] = "checkpoint"
+    origin: Literal["log", "checkpoint", "start"] = "checkpoint"
     number: int | None = None
     """The checkpoint's."""
 

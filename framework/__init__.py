@@ -4,9 +4,18 @@ from .broadcast import Broadcast
 from .columns import Batch, Columns, Row, Text, concat, items, nbytes, take
 from .context import DIA, Context, Shards
 from .engine.caught import RemoteTraceback
-from .engine.nodes.exchange import Piece
+from .engine.storage.parcels import Piece
 from .engine.storage.storage import Spool
-from .errors import DiskFull, InputError, PlanariaError, PlanMismatch, Suspended, Unrecoverable
+from .errors import (
+    BlockCrashed,
+    DiskFull,
+    InputError,
+    NotDeterministic,
+    PlanariaError,
+    PlanMismatch,
+    Suspended,
+    Unrecoverable,
+)
 from .io import TextChunk, TextFile, check_output, file_info
 from .primitives import Summary
 from .ranges import offsets_of, share
@@ -15,11 +24,13 @@ from .views import readonly
 __all__ = [
     "DIA",
     "Batch",
+    "BlockCrashed",
     "Broadcast",
     "Columns",
     "Context",
     "DiskFull",
     "InputError",
+    "NotDeterministic",
     "Piece",
     "PlanMismatch",
     "PlanariaError",

@@ -2,7 +2,8 @@
 
 from typing import Any, NoReturn, TypeVar
 
-from .engine.storage.serialized import Shared, serialize
+from .engine.storage.captured import Shared
+from .engine.storage.serialized import serialize
 
 T = TypeVar("T")
 
@@ -15,7 +16,7 @@ class Broadcast(Shared[T]):
     """
 
     def __init__(self, value: T) -> None:
-        super().__init__(_read_only(serialize(value, from_script=True).load()))
+        super().__init__(serialize(value, from_script=True), _read_only)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Broadcast, (self.value,)

@@ -30,6 +30,14 @@ class PlanMismatch(PlanariaError):
     """The ranks did not all build the same dataflow."""
 
 
+class NotDeterministic(PlanariaError):
+    """A block came out differently when it was made again."""
+
+
+class BlockCrashed(PlanariaError):
+    """Working on one block has ended two ranks."""
+
+
 class DiskFull(PlanariaError):
     """There is no room left for spilled data, a checkpoint or an output."""
 

@@ -7,10 +7,10 @@ import sys
 from types import TracebackType
 from typing import Any, Self
 
-from ..comm import CommunicationError, Communicator, launched, link, world
+from ..comm import CommunicationError, Communicator, events, launched, link, world
 from .engine.caught import RemoteTraceback, joined_traceback
 from .engine.scheduler import Engine
-from .errors import InputError, PlanMismatch
+from .errors import InputError, PlanMismatch, Unrecoverable
 from .session import D, S, Session
 from .settings import Settings
 
@@ -52,7 +52,7 @@ class Job(Session[D, S]):
         self._engine = Engine(self._comm, settings)
         self._printed = 0
         host, pid = self._comm.hosts[self.rank], os.getpid()
-        self.emit("start", ranks=self.ranks, blocks=self.blocks, host=host, pid=pid)
+        self._engine.meter.send(events.Start(self.ranks, self.blocks, host, pid))
 
     @property
     def rank(self) -> int:
@@ -69,7 +69,7 @@ class Job(Session[D, S]):
         text = sep.join(map(str, values)) + end
         self._printed += 1
         if self._engine.meter.link is not None:
-            self.emit("print", seq=self._printed, text=text)
+            self._engine.meter.send(events.Print(self._printed, text))
             return
         # With no launcher to sort out copies, the leader prints, and the next one if it dies
         # before the others have heard from it again.
@@ -90,7 +90,7 @@ class Job(Session[D, S]):
         if not self._engine.closed:
             self._engine.roll_call("the end of the job")
             self._engine.close()
-            self.emit("closed", report=self.report())
+            self._engine.meter.send(events.Closed(self.report()))
             if self._engine.meter.link is None and launched():
                 link.reports.append(self.report())
 
@@ -107,7 +107,9 @@ class Job(Session[D, S]):
             self.close()
         elif self._engine.meter.link is None and isinstance(error, Exception):
             self._abandon(error)
-        self._engine.close()
+        # A relaunch may follow these.
+        broken = isinstance(error, CommunicationError | Unrecoverable)
+        self._engine.close(keep_log=broken or not isinstance(error, Exception | None))
 
     def _abandon(self, error: Exception) -> None:
         """Without a launcher to end the job, make sure that the other ranks stop too."""

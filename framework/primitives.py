@@ -13,11 +13,12 @@ from typing import Any, Generic, NoReturn, Self, TypeVar
 
 from .engine.explain import explain
 from .engine.nodes.checkpoint import Checkpoint
-from .engine.nodes.exchange import Exchange, Piece
+from .engine.nodes.exchange import Exchange
 from .engine.nodes.local import Cache
 from .engine.nodes.summary import Summarize
 from .engine.plan import Hold, Node
-from .engine.storage.serialized import Captured
+from .engine.storage.captured import Captured
+from .engine.storage.parcels import Piece
 from .engine.storage.storage import Spool
 from .session import Session
 
@@ -85,7 +86,7 @@ class Dataset(Handle):
 
         Without it, each use computes them again from the last exchange.
         """
-        if not isinstance(self._hold.node, Cache | Checkpoint):
+        if not isinstance(self._hold.node, Cache):
             self._hold = self.ctx._engine.plan.add(Cache(self._hold.node))
         return self
 
@@ -101,7 +102,8 @@ class Dataset(Handle):
         """
         engine = self.ctx._engine
         if not isinstance(self._hold.node, Checkpoint):
-            self._hold = engine.plan.add(Checkpoint(self._hold.node))
+            copies = max(engine.settings.replicas, engine.settings.tolerate + 1)
+            self._hold = engine.plan.add(Checkpoint(self._hold.node, copies))
         node = self._hold.node
         assert isinstance(node, Checkpoint)
         engine.evaluate(node)

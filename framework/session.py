@@ -6,12 +6,13 @@ import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
+from ..comm import events
 from .broadcast import Broadcast
 from .engine.nodes.local import Local
 from .engine.nodes.summary import Summarize
 from .engine.plan import Hold, Node
 from .engine.scheduler import Engine
-from .engine.storage.serialized import Captured
+from .engine.storage.captured import Captured
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -102,7 +103,7 @@ class Session(Generic[D, S]):
 
     def progress(self, label: str, done: int, total: int | None = None) -> None:
         """Tell the progress display how far a loop has come."""
-        self.emit("progress", label=label, done=done, total=total)
+        self._engine.meter.send(events.Progress(label, done, total))
 
     def phase(self, name: str) -> contextlib.AbstractContextManager[None]:
         """Count the time inside a ``with`` block as ``read``, ``compute`` or ``write``."""
@@ -110,7 +111,7 @@ class Session(Generic[D, S]):
 
     def emit(self, kind: str, **fields: Any) -> None:
         """Add an event to the job's event log, if the launcher keeps one."""
-        self._engine.meter.emit(kind, **fields)
+        self._engine.meter.send(events.make(kind, **fields))
 
     def _local(
         self, fn: Callable[..., Any], parents: Sequence[Node], name: str, single: bool

@@ -50,6 +50,8 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "checkpoint_seconds": _at_least(0, float),
     "resume": _flag,
     "host_store": os.fspath,
+    "host_disk": os.fspath,
+    "tight": _flag,
     "identity": lambda given: json.loads(given) if isinstance(given, str) else dict(given),
     "launch_ranks": _at_least(1),
 }
@@ -68,7 +70,11 @@ class Settings:
     checkpoint_seconds: float | None = None
     resume: bool = False
     host_store: str | None = None
-    """A private memory-backed folder on each host, for the checkpoints that a relaunch needs."""
+    """A private memory-backed folder on each host, in which the log outlives the ranks."""
+    host_disk: str | None = None
+    """One on each host's disk, for what does not fit there."""
+    tight: bool = False
+    """Keep all data at rest on disk, because a rank has run out of memory."""
     identity: dict[str, Any] = field(default_factory=dict)
     """What a checkpoint must have in common with this job: its script and arguments."""
     launch_ranks: int | None = None
@@ -92,7 +98,7 @@ class Settings:
     def blocks_for(self, ranks: int) -> int:
         """Several blocks per rank let survivors share a dead rank's work.
 
-        A dense shuffle costs some memory for each pair of blocks, so large jobs get fewer.
+        A dense shuffle costs a little for each pair of blocks, so large jobs get fewer.
 
         >>> Settings().blocks_for(256), Settings().blocks_for(6144)
         (1024, 12288)

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from planaria import tags
+from planaria.framework.engine import backups
 
 pytest.register_assert_rewrite("support")
 
@@ -13,6 +14,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_backup_depends_on_the_clock(monkeypatch):
+    monkeypatch.setattr(backups, "LEAST_SECONDS", float("inf"))
 
 
 @pytest.fixture(autouse=True)

@@ -132,12 +132,18 @@ class HostFiles:
             return MemoryBlob(view, self.usage, None, checksum)
         return self.put([view], checksum)
 
-    def note(self, key: Hashable, about: Any, blobs: Sequence[Blob] = ()) -> None:
-        """Make blobs outlive this rank, in place of whatever had this key."""
+    def note(
+        self, key: Hashable, about: Any, blobs: Sequence[Blob] = (), later: bool = False
+    ) -> None:
+        """Make blobs outlive this rank, in place of whatever had this key.
+
+        A note for ``later`` is written together with the next.
+        """
         if self._index is not None:
             self._notes[key] = note = Note(key, about, blobs)
             self._unwritten.append((key, _entry(note)))
-            self._flush()
+            if not later:
+                self._flush()
 
     def forget(self, key: Hashable) -> None:
         """Take a note back. Until the next one is written, `adopt` may still find it, intact."""

@@ -1,109 +1,127 @@
-"""Moving stored messages between ranks, in rounds that respect the memory limit."""
+"""Moving shares between ranks, in rounds that respect the memory limit."""
 
+import pickle
 from collections import defaultdict, deque
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...comm import RankFailure
 from .caught import CAUGHT, CaughtError, first_error
-from .storage.serialized import Serialized
-from .storage.storage import Stored
+from .digests import Record
+from .runtime import Runtime
+from .storage.log import Share
+from .storage.parcels import Parcel
 
-if TYPE_CHECKING:
-    from .scheduler import Engine
+_FINISHED, _HEALTHY, _NO_CHECKPOINT, _LIGHT = 1, 2, 4, 8
+_LIGHT_BYTES = 4 << 20
 
-_FINISHED, _HEALTHY, _NO_PAUSE = 1, 2, 4
-
-Parcel = tuple[Stored, list[Hashable]]
-Load = list[tuple[Serialized, list[Hashable]]]
+Contents = list[tuple[int, int, int, list[int]]]
+"""Of each share: its node, sources, destinations, and the places of its parcels among all."""
+Load = tuple[list[Any], Contents | None, list[Record]]
+"""Parcels; with the last of them, what they make up, and the sender's new digests."""
 
 
 class Delivery:
-    """Messages on their way, each under an address that tells its receiver where it belongs.
+    """Shares on their way. A parcel that is in several of them travels to a rank once."""
 
-    After a failure the same delivery can be filled and sent again. What has already arrived at a
-    survivor then stays there and does not travel twice.
-    """
+    def __init__(self, runtime: Runtime) -> None:
+        self.arrived: list[tuple[int, Share]] = []
+        """The shares that are here whole, with their nodes. A failure leaves these valid."""
+        self._runtime = runtime
+        self._parcels: defaultdict[int, dict[Parcel, int]] = defaultdict(dict)
+        self._contents: defaultdict[int, Contents] = defaultdict(list)
+        self._received: defaultdict[int, list[Parcel]] = defaultdict(list)
+        self._error: CaughtError | None = None
 
-    def __init__(self) -> None:
-        self._parcels: defaultdict[int, dict[int, Parcel]] = defaultdict(dict)
-        self._arrived: defaultdict[int, dict[Any, Stored]] = defaultdict(dict)
-        self._delivered: defaultdict[int, set[Hashable]] = defaultdict(set)
-        self._fault: CaughtError | None = None
+    def add(self, rank: int, node: int, share: Share) -> int:
+        """Queue a share, and return the bytes that this adds."""
+        queued, added = self._parcels[rank], 0
+        for parcel in share.parcels:
+            if parcel not in queued:
+                queued[parcel] = len(queued)
+                added += parcel.nbytes
+        self._contents[rank].append((node, *share[:2], [queued[p] for p in share.parcels]))
+        return added
 
-    def add(self, rank: int, address: Hashable, stored: Stored) -> int:
-        """Queue a message and return the bytes added: one sent to a rank twice travels once."""
-        parcel = self._parcels[rank].setdefault(id(stored), (stored, []))
-        parcel[1].append(address)
-        return stored.nbytes if len(parcel[1]) == 1 else 0
-
-    def send(self, engine: "Engine", fault: CaughtError | None = None) -> dict[Any, Stored]:
-        """Exchange everything queued, and return all that has arrived, by address.
-
-        If any rank has a ``fault``, all raise it instead.
-        """
-        comm, limit = engine.comm, engine.round_bytes
-        self._fault = fault or self._fault
-        queues = self._take_queues(comm.rank)
+    def send(self, error: CaughtError | None = None) -> None:
+        """Exchange everything queued. If any rank has an ``error``, all raise it instead."""
+        runtime, comm = self._runtime, self._runtime.comm
+        self._error, limit = error, runtime.round_bytes
+        self._unpack(list(self._parcels.pop(comm.rank, ())), self._contents.pop(comm.rank, []))
+        for rank in self._witnesses() if runtime.digests.unspread else ():
+            self._contents[rank] += ()
+        queues = {rank: deque(self._parcels[rank]) for rank in self._contents}
         share = None if limit is None else limit // max(len(comm.members) - 1, 1)
         while True:
             outgoing = {}
             try:
-                if self._fault is None:
-                    outgoing = {rank: _load(q, share) for rank, q in queues.items() if q}
-            except CAUGHT as error:
-                self._fault = engine.fault(error, 0, "sending")
-            # Shelving what arrives can fill a disk, so under a limit an empty round comes last.
+                if self._error is None:
+                    outgoing = {rank: self._load(rank, queues[rank], share) for rank in queues}
+                    queues = {rank: queue for rank, queue in queues.items() if queue}
+            except CAUGHT as problem:
+                self._error = runtime.caught(problem, 0, "sending")
+            # Storing what arrives can fill a disk, so under a limit an empty round comes last.
             vote = _FINISHED if limit is None or not outgoing else 0
-            vote |= (0 if self._fault else _HEALTHY) | (0 if engine.pause_due() else _NO_PAUSE)
-            vote = self._round(engine, outgoing, vote)
+            vote |= 0 if self._error else _HEALTHY
+            vote |= 0 if runtime.checkpoint_wanted() else _NO_CHECKPOINT
+            light = runtime.storage.held < min(_LIGHT_BYTES, limit or _LIGHT_BYTES)
+            vote = self._round(outgoing, vote | (_LIGHT if light else 0))
             if not vote & _HEALTHY:
-                comm.allreduce(self._fault, first_error).throw()
+                comm.allreduce(self._error, first_error).throw()
             if vote & _FINISHED:
-                engine.pause |= not vote & _NO_PAUSE
-                # What a dead rank had sent has come again from its heir.
-                senders = self._arrived.keys() & comm.members
-                return {a: stored for r in senders for a, stored in self._arrived[r].items()}
+                runtime.checkpoint_due |= not vote & _NO_CHECKPOINT
+                runtime.commit_due = not vote & _LIGHT
+                runtime.digests.note()
+                return
 
-    def _take_queues(self, own_rank: int) -> dict[int, deque[Parcel]]:
-        parcels, self._parcels = self._parcels, defaultdict(dict)
-        for stored, addresses in parcels.pop(own_rank, {}).values():
-            self._arrived[own_rank].update(dict.fromkeys(addresses, stored))
-        return {
-            rank: deque(p for p in queued.values() if not self._delivered[rank].issuperset(p[1]))
-            for rank, queued in parcels.items()
-        }
+    def _witnesses(self) -> list[int]:
+        """Who must hear of this rank's digests even if no share goes there."""
+        runtime, comm = self._runtime, self._runtime.comm
+        if len(comm.members) <= comm.direct_limit:
+            return [rank for rank in comm.members if rank != comm.rank]
+        copies = runtime.settings.tolerate + 1
+        backups = (
+            runtime.ownership.backups(runtime.owned[0], copies, False) if runtime.owned else []
+        )
+        return [rank for rank, _ in backups]
 
-    def _round(self, engine: "Engine", outgoing: dict[int, Load], vote: int) -> int:
+    def _load(self, rank: int, queue: deque[Parcel], limit: int | None) -> Load:
+        """The next parcels of a queue: at least one, and no more than fit the limit."""
+        loaded: list[Any] = []
+        size = 0
+        while queue and (limit is None or not loaded or size + queue[0].blob.nbytes <= limit):
+            parcel = queue.popleft()
+            data = pickle.PickleBuffer(parcel.blob.read())
+            loaded.append((parcel.source, parcel.entries, data, parcel.blob.known_checksum))
+            size += parcel.blob.nbytes
+        if queue:
+            return loaded, None, []
+        return loaded, self._contents[rank], self._runtime.digests.unspread
+
+    def _round(self, outgoing: dict[int, Load], vote: int) -> int:
+        runtime = self._runtime
         try:
-            incoming, vote = engine.comm.exchange_and_vote(outgoing, vote)
+            with runtime.comm.receiving_into(runtime.files.room):
+                incoming, vote = runtime.comm.exchange_and_vote(outgoing, vote)
         except RankFailure as failure:
-            if failure.received is not None:
-                self._note(engine, outgoing, failure.received)
+            self._receive(failure.received or {})
             raise
-        self._note(engine, outgoing, incoming)
+        self._receive(incoming)
         return vote
 
-    def _note(self, engine: "Engine", sent: dict[int, Load], received: dict[int, Load]) -> None:
-        for rank, load in sent.items():
-            self._delivered[rank].update(a for _, addresses in load for a in addresses)
+    def _receive(self, incoming: dict[int, Load]) -> None:
+        runtime = self._runtime
         try:
-            for rank, load in received.items():
-                for serialized, addresses in load:
-                    engine.meter.received += serialized.nbytes
-                    self._arrived[rank].update(
-                        dict.fromkeys(addresses, engine.storage.keep(serialized))
-                    )
-        except CAUGHT as error:
-            self._fault = engine.fault(error, 0, "receiving")
+            for rank, (loaded, contents, digests) in incoming.items():
+                for source, entries, data, checksum in loaded:
+                    parcel = Parcel(source, entries, runtime.storage.keep(data, checksum))
+                    self._received[rank].append(parcel)
+                    runtime.meter.received += parcel.nbytes
+                if contents is not None:
+                    self._unpack(self._received.pop(rank, []), contents)
+                runtime.digests.learn(digests, runtime.blocks)
+        except CAUGHT as problem:
+            self._error = runtime.caught(problem, 0, "receiving")
 
-
-def _load(queue: deque[Parcel], limit: int | None) -> Load:
-    """The next messages of a queue: at least one, and no more than fit the limit."""
-    loaded: Load = []
-    size = 0
-    while queue and (limit is None or not loaded or size + queue[0][0].nbytes <= limit):
-        stored, addresses = queue.popleft()
-        loaded.append((stored.serialized(), addresses))
-        size += stored.nbytes
-    return loaded
+    def _unpack(self, parcels: list[Parcel], contents: Contents) -> None:
+        for node, sources, destinations, places in contents:
+            self.arrived.append((node, Share(sources, destinations, [parcels[n] for n in places])))

@@ -1,27 +1,23 @@
 """A plan as text."""
 
-from typing import TYPE_CHECKING
-
 from .nodes.checkpoint import Checkpoint
 from .nodes.exchange import Exchange
-from .plan import Node, Step
-
-if TYPE_CHECKING:
-    from .scheduler import Engine
+from .plan import Node
+from .runtime import Runtime
 
 
-def explain(target: Node, engine: "Engine") -> str:
+def explain(target: Node, runtime: Runtime) -> str:
     """One line per stage: the fused operators, the step that ends them, and its protection."""
     numbers: dict[int, int] = {}
-    lines = [f"{engine.blocks} blocks on {_count(len(engine.comm.members), 'rank')}"]
-    steps = [node for node in _behind(target, whole=True) if isinstance(node, Step)]
+    lines = [f"{runtime.blocks} blocks on {_count(len(runtime.comm.members), 'rank')}"]
+    steps = [node for node in _behind(target, whole=True) if node.is_step]
     for end in [*steps, target]:
         if end.id in numbers:
             continue
         numbers[end.id] = len(numbers) + 1
         stage = [node for node in _behind(end, whole=False) if node is not end]
-        inputs = [str(numbers[node.id]) for node in stage if isinstance(node, Step)]
-        names = [node.name for node in stage if not isinstance(node, Step)]
+        inputs = [str(numbers[node.id]) for node in stage if node.is_step]
+        names = [node.name for node in stage if not node.is_step]
         origin = f" (from {', '.join(inputs)})" if inputs else ""
         lines.append(f"stage {len(numbers)}{origin}: {' > '.join([*names, end.name])}{_role(end)}")
     return "\n".join(lines)
@@ -34,14 +30,14 @@ def _behind(end: Node, whole: bool) -> list[Node]:
         node = stack.pop()
         if node.settled and node.protected:
             continue
-        if whole or node is end or not isinstance(node, Step):
+        if whole or node is end or not node.is_step:
             stack += (parent for parent in node.parents if parent.id not in found)
             found.update((parent.id, parent) for parent in node.parents)
     return [found[number] for number in sorted(found)]
 
 
 def _role(node: Node) -> str:
-    if not isinstance(node, Step):
+    if not node.is_step:
         return ""
     if isinstance(node, Exchange):
         protection = ("not logged", "recovers through its inputs", "recovery point")

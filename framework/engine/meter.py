@@ -1,15 +1,13 @@
 """What a job reports about itself: events as they happen, and totals of time and bytes."""
 
 import contextlib
-import os
-import resource
 import time
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ...comm import Communicator, events, link
-from .plan import Node, Step, upstream
+from ...comm import Communicator, events, link, platform
+from .plan import Node, upstream
 
 
 class Meter:
@@ -25,9 +23,9 @@ class Meter:
         self._phase = "compute"
         self._started = self._since = time.perf_counter()
 
-    def emit(self, kind: str, **fields: Any) -> None:
+    def send(self, event: events.JobEvent) -> None:
         if self.link is not None:
-            self.link.send(events.make(kind, **fields))
+            self.link.send(event)
 
     def uncounted(self) -> tuple[int, int]:
         return self.shuffled - self._counted[0], self.backed_up - self._counted[1]
@@ -52,19 +50,18 @@ class Meter:
         return outer
 
     @contextlib.contextmanager
-    def stage(self, step: Step) -> Iterator[None]:
+    def stage(self, step: Node) -> Iterator[None]:
         if self.link is None:
             yield
             return
         inputs, operators = _stage_of(step)
         start, before, ok = time.time(), (self.shuffled, self.backed_up, self.received), False
-        self.emit("stage_begin", node=step.id, name=step.name)
+        self.send(events.StageBegin(step.id, step.name))
         try:
             yield
             ok = True
         finally:
-            self.emit(
-                "stage",
+            event = events.Stage(
                 node=step.id,
                 name=step.name,
                 type=step.kind,
@@ -76,8 +73,9 @@ class Meter:
                 shuffled=self.shuffled - before[0],
                 backed_up=self.backed_up - before[1],
                 received=self.received - before[2],
-                rss=_resident_bytes(),
+                rss=platform.resident_bytes(),
             )
+            self.send(event)
 
     def report(self) -> dict[str, Any]:
         self._switch(self._phase)
@@ -92,9 +90,9 @@ class Meter:
         }
 
 
-def _stage_of(step: Step) -> tuple[list[int], list[str]]:
+def _stage_of(step: Node) -> tuple[list[int], list[str]]:
     """The steps that a step reads, through caches too, and the operators fused into it."""
-    fused = [node for node in upstream(step, through_steps=False) if not isinstance(node, Step)]
+    fused = [node for node in upstream(step, through_steps=False) if not node.is_step]
     inputs: dict[int, Node] = {}
     stack = list(step.parents)
     seen: set[int] = set()
@@ -103,16 +101,8 @@ def _stage_of(step: Step) -> tuple[list[int], list[str]]:
         node = stack.pop()
         if node.id not in seen:
             seen.add(node.id)
-            if isinstance(node, Step):
+            if node.is_step:
                 inputs[node.id] = node
             else:
                 stack += node.parents
     return sorted(inputs), [node.name for node in fused[-32:]]
-
-
-def _resident_bytes() -> int:
-    try:
-        with open("/proc/self/statm", "rb") as statm:
-            return int(statm.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    except OSError:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -4,16 +4,16 @@ Everything here changes at the same point of the job on every rank, so all ranks
 run and what to free without talking about it.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from types import FrameType
+from typing import Any, ClassVar
 
 import xxhash
 
-from .storage.serialized import Captured
-
-if TYPE_CHECKING:
-    from .scheduler import Engine
+from .storage.captured import Captured
+from .storage.history import Kept
 
 
 class Need(IntEnum):
@@ -27,19 +27,32 @@ class Need(IntEnum):
 class Node:
     """One operator's output: for each block a stream of batches or, if ``single``, one value."""
 
-    __slots__ = ("asks", "id", "name", "parents", "shape", "since_backup", "single", "wanted")
+    __slots__ = (
+        "asks", "foreign", "id", "kept", "line", "name", "parents", "shape", "since_backup",
+        "single", "wanted",
+    )  # fmt: skip
+    kind: ClassVar[str]
+    """The primitive. It enters `shape`, so it is part of the format of checkpoints."""
+    is_step: ClassVar[bool] = False
+    """Whether all ranks must work on the node together before it can be read."""
 
     def __init__(self, name: str, parents: Sequence["Node"], single: bool) -> None:
         self.name, self.parents, self.single = name, tuple(parents), single
         self.id = 0
         self.shape = 0
-        """A hash of the names and inputs of all operators up to this one, kept in checkpoints."""
+        """A hash of the kinds and inputs of all nodes up to this one, but not of their names."""
         self.since_backup: int = max((parent.since_backup for parent in parents), default=0)
         """Exchanges on the longest path back to a recovery point or a source."""
         self.wanted = [0, 0, 0]
         """How many handles and children have each need of this node."""
         self.asks = Need.NONE
         """The need that this node has registered with its parents."""
+        self.kept: tuple[Kept, ...] = ()
+        """What can go to disk while nothing but a replay would read the node."""
+        self.foreign = False
+        """Whether the node runs code of the user's."""
+        self.line: str | None = None
+        """Where the script defined it."""
 
     @property
     def need(self) -> Need:
@@ -69,22 +82,12 @@ class Node:
     def read(self, block: int) -> Any:
         raise NotImplementedError
 
-    def release(self, need: Need) -> None:
-        """Free what is of no use at this need."""
+    def release(self, need: Need) -> bool:
+        """Let go of the blocks if they are of no use at this need, and say whether they were."""
+        return False
 
-    def recover(self, engine: "Engine") -> None:
-        """Adapt to the engine's new layout. May be called again after another failure."""
-
-
-class Step(Node):
-    """A node that all ranks must work on together before it can be read."""
-
-    __slots__ = ()
-    kind = ""
-
-    def run(self, engine: "Engine") -> None:
-        """Settle the node. After a failure it is called again, and keeps its finished work."""
-        raise NotImplementedError
+    def describe(self) -> str:
+        return f"{self.name} ({self.line})" if self.line else self.name
 
 
 class Hold:
@@ -101,37 +104,57 @@ class Hold:
 
 
 class Plan:
-    def __init__(self, recoverable: bool) -> None:
-        """Unless it is ``recoverable``, nothing is kept for the sake of recovery alone."""
+    def __init__(
+        self,
+        recoverable: bool,
+        on_add: Callable[[Node], None],
+        on_idle: Callable[[Node, Need], None],
+    ) -> None:
+        """Unless it is ``recoverable``, nothing is kept for the sake of recovery alone.
+
+        ``on_idle`` hears of each node for which there is no work left.
+        """
         self.size = 0
         self.fingerprint = 0
         """A hash of all operators so far and their code, to catch ranks whose plans differ."""
-        self.on_add: Callable[[Node], None] | None = None
+        self.revisions: dict[str, tuple[int, int]] = {}
+        """For each algorithm past its first revision: that, and the nodes before its first use."""
+        self.live: dict[int, Node] = {}
+        self.unreleased: dict[int, Node] = {}
+        """The nodes whose need has changed since the last `release`."""
+        self._on_add, self._on_idle = on_add, on_idle
         self._shape = 0
         self._held: dict[int, Node] = {}
-        self.live: dict[int, Node] = {}
         self._recoverable = recoverable
         self._dropped: list[int] = []
         self._unagreed: set[int] = set()
 
     def add(self, node: Node, functions: Iterable[Captured | None] = ()) -> Hold:
         self.size += 1
-        node.id = self.size
-        text = f"{node.name} {[parent.id for parent in node.parents]}".encode(errors="replace")
-        node.shape = self._shape = xxhash.xxh64_intdigest(text, self._shape)
-        code = str([function.digest for function in functions if function]).encode()
-        self.fingerprint = xxhash.xxh64_intdigest(text + code, self.fingerprint)
-        if self.on_add:
-            self.on_add(node)
+        node.id, node.line = self.size, _script_line()
+        inputs = [parent.id for parent in node.parents]
+        self.depend_on(f"{node.kind} {node.single} {inputs}")
+        node.shape, code = self._shape, []
+        for function in filter(None, functions):
+            code.append(function.digest)
+            node.kept += function.kept
+            node.foreign |= function.foreign
+        text = f"{node.name} {node.shape} {code}".encode(errors="replace")
+        self.fingerprint = xxhash.xxh64_intdigest(text, self.fingerprint)
         self._held[node.id] = node
         node.wanted[Need.WORK] += 1
         self.refresh([node])
+        self._on_add(node)
         return Hold(node, self._dropped)
 
+    def depend_on(self, fact: object) -> None:
+        """Make the shapes of all later nodes depend on something."""
+        self._shape = xxhash.xxh64_intdigest(str(fact).encode(errors="replace"), self._shape)
+
     def revise(self, tag: str, number: int) -> None:
-        """Make the shapes of all later nodes depend on an algorithm's revision."""
         if number != 1:
-            self._shape = xxhash.xxh64_intdigest(f"{tag} {number}".encode(), self._shape)
+            self.depend_on(f"{tag} {number}")
+            self.revisions.setdefault(tag, (number, self.size))
 
     def held(self) -> list[Node]:
         """The nodes that some rank's script may still refer to."""
@@ -153,11 +176,19 @@ class Plan:
 
     def refresh(self, changed: Iterable[Node]) -> None:
         """Pass changes of state or need up the graph, then free what is no longer needed."""
-        stack, touched = list(changed), {}
+        self.propagate(changed)
+        self.release()
+
+    def propagate(self, changed: Iterable[Node]) -> None:
+        stack = list(changed)
         while stack:
             node = stack.pop()
-            touched[node.id] = node
+            self.unreleased[node.id] = node
             asks = node.need
+            if asks:
+                self.live[node.id] = node
+            else:
+                self.live.pop(node.id, None)
             if node.settled and asks:
                 asks = Need.RECOVERY if self._recoverable and node.leans_on_inputs else Need.NONE
             if asks != node.asks:
@@ -166,14 +197,12 @@ class Plan:
                     parent.wanted[asks] += 1
                 node.asks = asks
                 stack += node.parents
-        for node in touched.values():
-            need = node.need
-            if need:
-                self.live[node.id] = node
-            else:
-                self.live.pop(node.id, None)
-            if need != Need.WORK:
-                node.release(need)
+
+    def release(self) -> None:
+        touched, self.unreleased = self.unreleased, {}
+        for number in sorted(touched):
+            if (need := touched[number].need) != Need.WORK:
+                self._on_idle(touched[number], need)
 
 
 def upstream(target: Node, through_steps: bool = True) -> list[Node]:
@@ -181,10 +210,23 @@ def upstream(target: Node, through_steps: bool = True) -> list[Node]:
     found, stack = {target.id: target}, [target]
     while stack:
         node = stack.pop()
-        if node.settled or (not through_steps and node is not target and isinstance(node, Step)):
+        if node.settled or (not through_steps and node is not target and node.is_step):
             continue
         for parent in node.parents:
             if parent.id not in found:
                 found[parent.id] = parent
                 stack.append(parent)
     return [found[number] for number in sorted(found)]
+
+
+def _script_line() -> str | None:
+    """The innermost call from outside Planaria; None in a built-in command."""
+    frame: FrameType | None = sys._getframe(2)
+    while frame is not None:
+        module = str(frame.f_globals.get("__name__"))
+        if not module.startswith(("planaria.", "contextlib")):
+            return sys.intern(f"{frame.f_code.co_filename}, line {frame.f_lineno}")
+        if module.startswith(("planaria.cli", "planaria.launcher")):
+            return None
+        frame = frame.f_back
+    return None

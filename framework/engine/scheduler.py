@@ -1,21 +1,28 @@
 """Runs the steps that an action needs, and starts over from what is left after a failure."""
 
+import contextlib
 import operator
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from ...comm import Communicator, RankFailure
+from ...comm import Communicator, RankFailure, events
 from ..errors import PlanMismatch, Suspended
 from ..settings import Settings
-from .caught import CaughtError
+from .backups import Backups
 from .durable import Durability
-from .meter import Meter
+from .nodes.checkpoint import Checkpoint
 from .nodes.local import Cache
+from .nodes.logged import ALL, Logged
+from .nodes.summary import Summarize
 from .ownership import Ownership
-from .plan import Need, Node, Plan, Step, upstream
+from .plan import Need, Node, Plan, upstream
 from .recovery import Recovery
-from .storage.storage import Storage, current_storage
+from .replay import Replay
+from .runtime import Runtime
+from .storage.journal import Journal
+from .storage.storage import current_storage
 
 T = TypeVar("T")
 
@@ -27,64 +34,90 @@ class _Roll:
     intents: dict[tuple[int, int, str], int]
     """Each different (plan, operators so far, next action), with the lowest rank that has it."""
     dropped: frozenset[int]
-    pause: bool
+    checkpoint: bool
+    costly: frozenset[int]
+    """The caches that some rank wants backed up."""
 
     def __add__(self, other: "_Roll") -> "_Roll":
-        intents = other.intents | self.intents
-        return _Roll(intents, self.dropped & other.dropped, self.pause or other.pause)
+        return _Roll(
+            other.intents | self.intents,
+            self.dropped & other.dropped,
+            self.checkpoint or other.checkpoint,
+            self.costly | other.costly,
+        )
 
 
-class Engine:
+_contexts: "weakref.WeakKeyDictionary[Communicator, int]" = weakref.WeakKeyDictionary()
+
+
+class Engine(Runtime):
     def __init__(self, comm: Communicator, settings: Settings) -> None:
-        self.comm, self.settings = comm, settings
-        self.blocks = settings.blocks_for(comm.size)
-        self.meter = Meter(comm)
-        durable = bool(settings.checkpoint_dir or settings.host_store)
-        self.plan = Plan(recoverable=settings.tolerate > 0 or durable)
-        memory = settings.memory
-        # Half of the limit for data at rest, a quarter for one operator, the rest for transit.
-        self.storage = Storage(None if memory is None else memory // 2, settings.spill_dir)
-        self.working_memory = None if memory is None else max(memory // 4, 1)
-        self.round_bytes = None if memory is None else memory // 16
-        self.pause = False
-        """Set on all ranks at once when a durable checkpoint is due."""
+        _contexts[comm] = _contexts.get(comm, 0) + 1
+        topic = f"context-{_contexts[comm]}"
+        super().__init__(comm, settings, topic)
+        durable = settings.checkpoint_dir is not None
+        self.plan = Plan(settings.tolerate > 0, self._meet, self._release)
         self.unresumable: Node | None = None
         """Once this node is settled, a resumed job could not go on, so checkpoints must wait."""
         self.closed = False
-        self._recovery = Recovery(self)
+        self._journal = Journal(comm, self.files, settings.tolerate)
+        self._journaling = durable or self.files.lasting
+        self._backups = Backups(self, self.plan)
+        self._durability = Durability(self, self.plan, self._journal, topic) if durable else None
+        self._recovery = Recovery(self, self.plan, self._journal, self._backups, self._durability)
+        self._replay: Replay | None = None
         comm.on_departure = self.close
-        self.adopt(Ownership.even(self.blocks, comm.members, comm.domains))
-        self._durability: Durability | None = None
-        if durable:
-            durability = self._durability = Durability(self)
-            self.blocks = self.persist(durability.open) or self.blocks
-            self.adopt(Ownership.even(self.blocks, comm.members, comm.domains))
-            self.plan.on_add = durability.meet
+        if durable or (settings.resume and self.files.lasting):
+            self.retrying(self._open)
+        self.adopt(self.ownership)
 
-    def adopt(self, layout: Ownership) -> None:
-        self.layout, self.owned = layout, layout.blocks_of(self.comm.rank)
+    def _open(self) -> None:
+        """Find what an earlier launch or run has left."""
+        comm, durability, recovery = self.comm, self._durability, self._recovery
+        logged = recovery.reopen() if self.settings.resume and self.files.lasting else set()
+        blocks = durability.open() if durability else None
+        if blocks and not recovery.relaunched:
+            self.blocks = blocks
+            self.adopt(Ownership.even(blocks, comm.members, comm.domains))
+        if blocks or recovery.relaunched:
+            self._journal.pool()
+            self._replay = Replay(self, self.plan, self._journal, durability, logged, self.retrying)
+            if recovery.relaunched and (logged or self._journal.known):
+                self.meter.send(events.Resumed("log"))
+            elif durability and blocks:
+                self.meter.send(events.Resumed("checkpoint", durability.number))
 
-    def fault(self, error: BaseException, block: int, name: str) -> CaughtError:
-        where = f", block {block}" if block < self.blocks else ""
-        return CaughtError.of(error, block, f"in {name}{where}, on rank {self.comm.rank}")
+    def _meet(self, node: Node) -> None:
+        if self._replay and self._replay.meet(node):
+            self._recovery.wanted = True
 
-    def close(self) -> None:
+    def _release(self, node: Node, need: Need) -> None:
+        if node.release(need):
+            self.log.retire(node.id)
+        for kept in node.kept:
+            self.history.add(kept)
+
+    def close(self, keep_log: bool = False) -> None:
+        """Free the job's data. With ``keep_log``, its files stay for a relaunch."""
         self.closed = True
+        if keep_log:
+            self.files.close()
         for node in self.plan.live.values():
             node.release(Need.NONE)
+        for number in self.log.numbers():
+            self.log.retire(number)
+        self.log.commit()
+        self.files.close()
 
-    def pause_due(self) -> bool:
-        return self._durability is not None and self._durability.due()
-
-    def evaluate(self, target: Step) -> None:
+    def evaluate(self, target: Logged) -> None:
         """Settle ``target``, whatever fails on the way."""
         if self.closed and not target.settled:
             raise RuntimeError("this Context is closed; run actions inside its `with` block")
-        if not target.settled and not (self._durability and self._durability.is_past(target)):
-            self.roll_call(f"{target.name} (operator {target.id})", target)
-            self.persist(lambda: self._run_steps(target), target)
+        if not target.settled and not (self._replay and self._replay.is_past(target)):
+            costly = self._call_roll(f"{target.name} (operator {target.id})")
+            self.retrying(lambda: self._run_steps(target, costly), target)
 
-    def persist(self, work: Callable[[], T], target: Node | None = None) -> T:
+    def retrying(self, work: Callable[[], T], target: Node | None = None) -> T:
         """Repeat collective work until no rank dies during it."""
         token = current_storage.set(self.storage)
         try:
@@ -97,59 +130,84 @@ class Engine:
         finally:
             current_storage.reset(token)
 
-    def roll_call(self, intent: str, target: Node | None = None) -> None:
+    def roll_call(self, intent: str) -> None:
         """Check that all ranks are about to do the same, and free what all have let go of."""
+        self._call_roll(intent)
+        self.retrying(lambda: None)
+
+    def _call_roll(self, intent: str) -> frozenset[int]:
+        """Gives the caches that are worth a backup."""
         intents = {(self.plan.fingerprint, self.plan.size, intent): self.comm.rank}
-        own = _Roll(intents, self.plan.dropped_here(), self.pause_due())
-        roll = self.persist(lambda: self.allreduce(own, operator.add), target)
+        dropped, costly = self.plan.dropped_here(), self._backups.costly()
+        own = _Roll(intents, dropped, self.checkpoint_wanted(), costly)
+        roll = None
+        while roll is None:
+            # Recovery waits until it is known which nodes the script still needs.
+            with contextlib.suppress(RankFailure):
+                roll = self.allreduce(own, operator.add)
         if len(roll.intents) > 1:
             self.closed = True
             raise PlanMismatch(_describe_mismatch(roll.intents))
         self.plan.drop(roll.dropped)
-        self.pause |= roll.pause
+        self._commit()
+        self.checkpoint_due |= roll.checkpoint
+        return roll.costly
 
-    def allreduce(
-        self, value: T, op: Callable[[T, T], T], finish: Callable[[T], Any] = lambda total: total
-    ) -> Any:
-        """The communicator's, with the byte counts riding along."""
-        total, *counts = self.comm.allreduce(
-            (value, *self.meter.uncounted()),
-            lambda a, b: (op(a[0], b[0]), a[1] + b[1], a[2] + b[2]),
-            lambda all_: (finish(all_[0]), *all_[1:]),
-        )
-        self.meter.count(*counts)
-        return total
+    def _commit(self) -> None:
+        self.log.commit()
+        self._journal.commit()
+        self.files.tidy()
 
-    def _run_steps(self, target: Step) -> None:
+    def _run_steps(self, target: Logged, costly: frozenset[int]) -> None:
+        self._backups.make(costly)
+        self._checkpoint_if_due()
+        nodes = upstream(target)
+        for step in [n for n in nodes if isinstance(n, Logged) and n.is_step and not n.settled]:
+            self._run(step)
+            self._checkpoint_if_due()
+            if step is not target:
+                self._backups.make()
+                if step.shuffled and self.commit_due and self.files.lasting:
+                    with self.comm.aside():
+                        self.comm.barrier()
+                    self._commit()
+
+    def _run(self, step: Logged) -> None:
+        self._recovery.before(step)
+        # A step that runs for some blocks only does not fill the caches on its way.
+        whole = step.pending | ~self.ownership.everywhere(shuffled=True) == ALL
+        stage = upstream(step, through_steps=False)[:-1] if whole else []
+        with self.meter.stage(step):
+            step.run(self)
+        if step.shuffled:
+            self.log.commit()
+        caches = [node for node in stage if isinstance(node, Cache) and not node.settled]
+        for cache in caches:
+            cache.pending = 0
+            self._backups.watch(cache)
+        if isinstance(step, Summarize):
+            self._record(step)
+        self.plan.refresh([step, *caches])
+        self.checkpoint_due |= isinstance(step, Checkpoint)
+
+    def _record(self, action: Summarize) -> None:
+        if self._replay:
+            self._replay.verify(action)
+        if self._journaling and action.value is not None:
+            self._journal.add((action.id, action.shape), action.value.get())
         if self._durability:
-            self._durability.load()
-        self._pause_if_due()
-        steps = [node for node in upstream(target) if isinstance(node, Step) and not node.settled]
-        for step in steps:
-            self._recovery.before(step)
-            # A step that sends again for some blocks only does not fill the caches on its way.
-            whole = not getattr(step, "pending", ())
-            stage = upstream(step, through_steps=False) if whole else []
-            with self.meter.stage(step):
-                step.run(self)
-            caches = [node for node in stage if isinstance(node, Cache)]
-            for cache in caches:
-                cache.filled = True
-            self.plan.refresh([step, *caches])
-            if self._durability:
-                self._durability.record(step)
-            self._pause_if_due()
+            self._durability.record(action)
 
-    def _pause_if_due(self) -> None:
+    def _checkpoint_if_due(self) -> None:
         if self.unresumable is not None and self.unresumable.settled:
             return
-        if self.pause and self._durability:
+        if self.checkpoint_due and self._durability:
             try:
-                self._durability.pause()
+                self._durability.checkpoint(self._replay is None or self._replay.finished)
             except Suspended:
                 self.closed = True
                 raise
-            self.pause = False
+            self.checkpoint_due = False
 
 
 def _describe_mismatch(intents: dict[tuple[int, int, str], int]) -> str:

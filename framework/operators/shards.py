@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, Self
 
-from ..engine.nodes.exchange import Piece
 from ..engine.plan import Hold
+from ..engine.storage.parcels import Piece
 from ..primitives import Dataset, Handle, Summary
 
 

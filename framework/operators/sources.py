@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..columns import Batch, Columns, nbytes
-from ..engine.storage.serialized import Serialized, Shared, serialize
+from ..engine.storage.captured import Shared
+from ..engine.storage.serialized import Serialized, serialize
 from ..ranges import share
 from ..session import D, S, Session
 from .local import BATCH_ITEMS, batched
@@ -29,6 +30,7 @@ class Sources(Session[D, S]):
         if n < 0:
             raise ValueError(f"cannot generate {n} items")
         numbers = partial(_generate, n, self.blocks, fn, self.working_memory)
+        self._engine.plan.depend_on(n)
         return self.generate_blocks(numbers, name=f"generate({n})")
 
     def distribute(self, items: Iterable[Any]) -> D:
@@ -78,7 +80,8 @@ class Sources(Session[D, S]):
             starts = own[::step] or [own.start]
             parts = (batch[start : min(start + step, own.stop)] for start in starts)
             blocks.append(tuple(serialize(part, from_script=True) for part in parts))
-        read = partial(_read_snapshot, Shared(blocks))
+        read = partial(_read_snapshot, Shared(serialize(blocks, tagged=False)))
+        self._engine.plan.depend_on(len(batch))
         return self.generate_blocks(read, name=f"{name}({len(batch)})")
 
 

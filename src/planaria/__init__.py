@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from .launcher.function import run
     from .framework import (
         DIA,
+        BlockCrashed,
         Columns,
         Context,
         InputError,
+        NotDeterministic,
         PlanariaError,
         PlanMismatch,
         Shards,
@@ -19,12 +21,14 @@ if TYPE_CHECKING:
         Unrecoverable,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DIA",
+    "BlockCrashed",
     "Columns",
     "Context",
     "InputError",
+    "NotDeterministic",
     "PlanMismatch",
     "PlanariaError",
     "Shards",

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from planaria import Context, InputError, PlanMismatch
+from planaria.checkpoint.host import blobs
 from planaria.comm.inprocess import run_ranks
 from planaria.framework import DiskFull
-from planaria.framework.engine.storage import storage as storage
 from support import run
 
 
@@ -144,10 +144,10 @@ def test_a_broadcast_is_a_read_only_snapshot(change):
 
 
 def test_a_full_spill_disk_is_a_clear_error_on_all_ranks(monkeypatch, tmp_path):
-    def full(self, part):
+    def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(storage._SpillFile, "append", full)
+    monkeypatch.setattr(blobs, "write_at", full)
     job = lambda ctx: ctx.generate(20_000, lambda i: (i, i)).reduce_pair(max).size()  # noqa: E731
     for error in errors_of(job, memory="64K", spill_dir=tmp_path):
         assert isinstance(error, DiskFull) and str(tmp_path) in str(error)

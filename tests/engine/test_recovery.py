@@ -85,7 +85,8 @@ def test_a_second_kill_at_any_later_exchange_recovery_included():
     clean = run(rounds, 4, blocks=6)
     seen = Counter()
     for first in range(1, clean.report["exchanges"] + 1):
-        exchanges = run(rounds, 4, [Kill(1, first)], blocks=6).report["exchanges"]
+        once = [run(rounds, 4, [Kill(1, first)], blocks=6, tolerate=t) for t in (1, 2)]
+        exchanges = min(outcome.report["exchanges"] for outcome in once)
         for second in range(first, exchanges + 1):
             kills = [Kill(1, first), Kill(0, second)]
             outcome = run(rounds, 4, kills, blocks=6)
@@ -231,11 +232,7 @@ def test_a_checkpoint_recovers_what_the_log_cannot(calls):
     def job(ctx):
         pairs = ctx.generate(120, lambda i: (i, 1 / (i + 1))).map_blocks(counted("source"))
         pairs = shuffled(pairs, 0).checkpoint()
-        held = (
-            ctx._engine.storage.held,
-            sum(s.nbytes for b in pairs._hold.node.blocks.values() for s in b),
-        )
-        assert held[0] == held[1], "the log behind a checkpoint is freed"
+        assert ctx._engine.log.numbers() == [pairs._hold.node.id], "the log behind it is freed"
         return shuffled(shuffled(pairs, 1), 2).all_gather()
 
     clean = run(job, 5)
@@ -277,9 +274,11 @@ def test_holders_cover_enough_domains_before_and_after_failures(data):
         new == old for new, old in zip(layout.owners, before.owners, strict=True) if old in members
     )
     for source, destination in itertools.product(range(blocks), repeat=2):
-        holders = layout.holders(source, destination, copies)
+        backups = layout.backups(source, copies, shuffled=True)
+        ends = {layout.owners[source], layout.owners[destination]}
+        holders = [*ends, *(rank for rank, mask in backups if mask >> destination & 1)]
         assert len(set(holders)) == len(holders) >= min(copies, len(members))
-        assert {layout.owners[source], layout.owners[destination]} <= set(holders) <= set(members)
+        assert set(holders) <= set(members) and len(holders) <= copies + 1
         assert len({domains[h] for h in holders}) >= min(copies, len({domains[m] for m in members}))
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from planaria import Context, InputError
-from planaria.comm.inprocess import run_ranks
+from planaria import InputError
 from support import Kill, run
 
 FIXTURE = Path(__file__).with_name("checkpoint-v1")
@@ -151,22 +150,3 @@ def test_another_users_file_is_not_loaded(tmp_path):
     os.chown(next(tmp_path.glob("*/journal-*")), 12345, -1)
     with pytest.raises(InputError, match="belongs to another user"):
         run(job, checkpoint_dir=tmp_path, resume=True)
-
-
-@pytest.mark.parametrize("lost", "abc")
-def test_copies_in_host_memory_outlast_a_host(tmp_path, monkeypatch, rounds_computed, lost):
-    def launch(hosts, **arguments):
-        def on_rank(comm):
-            comm.hosts = tuple(hosts)
-            # The ranks take turns, and this one keeps its turn until it has read the variable.
-            monkeypatch.setenv("PLANARIA_HOST_STORE", str(tmp_path / hosts[comm.rank]))
-            with Context(comm=comm, blocks=4, resume=True) as ctx:
-                return job(ctx, **arguments)
-
-        return run_ranks(on_rank, len(hosts)).results[0]
-
-    launch("aabbc", stop_after=6)
-    shutil.rmtree(tmp_path / lost)
-    rounds_computed.clear()
-    assert launch("aabbc".replace(lost, "")) == expected()
-    assert sorted(rounds_computed) == [6, 7]

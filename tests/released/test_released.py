@@ -1,16 +1,24 @@
 """What was written against, or stored by, a released version still works."""
 
+import json
+import re
+import shutil
 import sys
 import tarfile
 from pathlib import Path
 
 import pytest
-from released import interface
-from released.checkpoints import IDENTITY, JOBS, STOPS
+from released import files, interface
+from released.checkpoints import EDGES, IDENTITY, JOBS, STOPS
 
+from planaria.algorithms import read_graph
 from planaria.algorithms.connectivity import components
+from planaria.framework import file_info
 from planaria.framework.engine.nodes.summary import Summarize
-from support import bits, execute, run
+from support import bits, execute, planaria, run
+
+REVISED = set()
+"""The jobs whose stages have changed since format 1, so that a part of them is computed again."""
 
 
 def split(words):
@@ -67,19 +75,26 @@ def test_every_algorithm_and_its_module_can_be_reached_in_a_fresh_process():
 @pytest.fixture(scope="module")
 def format_1(tmp_path_factory):
     folder = tmp_path_factory.mktemp("format-1")
-    with tarfile.open(Path(__file__).with_name("checkpoints-v1.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
+    for name in ("checkpoints-v1.tar.xz", "files-v1.tar.xz"):
+        with tarfile.open(Path(__file__).with_name(name)) as archive:
+            archive.extractall(folder, filter="data")
     for path in folder.rglob("*"):
         path.chmod(0o700)
     return folder
 
 
-@pytest.mark.parametrize("name", JOBS)
-def test_every_kind_of_job_resumes_from_format_1(format_1, monkeypatch, name):
+@pytest.fixture
+def actions(monkeypatch):
+    """One entry for each action that a rank computes."""
     monkeypatch.setenv("PLANARIA_IDENTITY", IDENTITY)
     monkeypatch.setattr(components, "LOCAL_LIMIT", 0)
     compute, actions = Summarize.run, []
     monkeypatch.setattr(Summarize, "run", lambda *own: (actions.append(1), compute(*own)))
+    return actions
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_every_kind_of_job_resumes_from_format_1(format_1, actions, capsys, name):
     expected = bits(run(JOBS[name], 2, blocks=2).value)
     afresh = len(actions)
     for stop in STOPS:
@@ -87,3 +102,58 @@ def test_every_kind_of_job_resumes_from_format_1(format_1, monkeypatch, name):
         resumed = run(JOBS[name], 2, checkpoint_dir=format_1 / f"{name}-{stop}", resume=True)
         assert bits(resumed.value) == expected
         assert len(actions) < afresh
+    assert ("computed again" in capsys.readouterr().err) == (name in REVISED)
+
+
+@pytest.mark.parametrize("name", files.JOBS)
+def test_jobs_with_files_resume_from_format_1(format_1, actions, capsys, tmp_path, name):
+    def outcome(**options):
+        actions.clear()
+        value = bits(run(files.JOBS[name], 2, **options).value)
+        return value, {path.name: path.read_bytes() for path in Path("out").iterdir()}
+
+    (tmp_path / "in").symlink_to(format_1 / "in")
+    (tmp_path / "out").mkdir()
+    with files.inside(tmp_path):
+        value, written = outcome(blocks=2)
+    afresh = len(actions)
+    for stop in STOPS:
+        with files.inside(format_1 / f"{name}-{stop}"):
+            stored = {path.name for path in Path("out").iterdir()}
+            resumed, outputs = outcome(checkpoint_dir="checkpoints", resume=True)
+        assert resumed == value and outputs.keys() == written.keys()
+        assert all(outputs[name] == written[name] for name in written.keys() - stored)
+        assert len(actions) < afresh or name in REVISED
+    assert ("computed again" in capsys.readouterr().err) == (name in REVISED)
+
+
+def test_a_migrated_job_goes_on_in_format_2_with_no_module_path(format_1, actions, tmp_path):
+    shutil.copytree(format_1 / "g-graph-70", format_1 / "twice", symlinks=True)
+    options = {"checkpoint_dir": "checkpoints", "resume": True, "checkpoint_seconds": 0}
+    with files.inside(format_1 / "twice"):
+        first = run(files.JOBS["g-graph"], 2, **options).value
+        stored = [path.read_bytes() for path in Path("checkpoints").glob("*/*")]
+        actions.clear()
+        assert run(files.JOBS["g-graph"], 3, **options).value == first
+    assert {data[8] for data in stored} == {2} and len(actions) <= 3 * 4
+    assert set(re.findall(rb"planaria\.[a-z]{4}", b"".join(stored))) == {b"planaria.tags"}
+
+
+def test_binary_files_and_graphs_of_version_1_open(format_1):
+    def job(ctx):
+        graph = read_graph(ctx, format_1 / "in/g.pgraph")
+        read = [ctx.read_binary(format_1 / "in" / name) for name in ("rows.bin", "objects.bin")]
+        return [dia.all_gather() for dia in (*read, graph.edges())]
+
+    rows, objects, edges = run(job, 2).value
+    assert rows == list(files.ROWS) and objects == files.OBJECTS and objects[0].shop == "s3"
+    assert {edge[:2] for edge in edges} == {(min(e[:2]), max(e[:2])) for e in EDGES if e[0] != e[1]}
+    assert file_info(format_1 / "in/rows.bin").metadata == {"unit": "EUR"}
+
+
+def test_an_event_log_of_version_1_opens(format_1, tmp_path):
+    events = [json.loads(line) for line in (format_1 / "events.jsonl").read_text().splitlines()]
+    done = planaria("report", format_1 / "events.jsonl", "-o", tmp_path / "run.html")
+    assert done.status == 0, done.stderr
+    page = (tmp_path / "run.html").read_text()
+    assert all(event["name"] in page for event in events if event["kind"] == "stage")

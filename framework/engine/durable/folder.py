@@ -1,6 +1,6 @@
 """A private folder of checksummed files that appear atomically.
 
-A file of format 1 is, in little-endian 64-bit words::
+A file is, in little-endian 64-bit words::
 
     "PLNRCKPT"  version
     records:    label  number of parts  size of each part  the parts' bytes
@@ -20,7 +20,7 @@ import xxhash
 from ...errors import DiskFull, InputError
 from ..storage.serialized import Serialized
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"PLNRCKPT"
 _END = -1
 
@@ -32,9 +32,8 @@ class Torn(Exception):
 
 
 class Folder:
-    def __init__(self, root: str, name: str, sync: bool) -> None:
-        """``sync`` makes each file outlast a power cut, which is pointless in memory."""
-        self.root, self.path, self._sync = root, os.path.join(root, name), sync
+    def __init__(self, root: str, name: str) -> None:
+        self.root, self.path = root, os.path.join(root, name)
 
     def prepare(self) -> None:
         with self._reporting():
@@ -62,8 +61,7 @@ class Folder:
                         file.write(chunk)
                     file.write(struct.pack("<Q", checksum.intdigest()))
                     file.flush()
-                    if self._sync:
-                        os.fsync(file.fileno())
+                    os.fsync(file.fileno())
                 os.replace(draft, os.path.join(self.path, name))
             except OSError:
                 with contextlib.suppress(OSError):
@@ -72,13 +70,12 @@ class Folder:
 
     def sync(self) -> None:
         """Make the names of the files written so far durable."""
-        if self._sync:
-            with self._reporting():
-                descriptor = os.open(self.path, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
+        with self._reporting():
+            descriptor = os.open(self.path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
     def read(self, name: str) -> Iterator[Record]:
         """A file's records. Damage shows at the end, so load none of them before that."""

@@ -26,6 +26,11 @@ class Manifest:
     """For each saved step, the start of its files' names. Their records are its messages."""
     shapes: dict[int, int] = field(default_factory=dict)
     """For each saved step, a hash of the plan up to it."""
+    format: int = 1
+    release: str = ""
+    """The version of Planaria that wrote it."""
+    revisions: dict[str, list[int]] = field(default_factory=dict)
+    """For each algorithm past its first revision: that, and the operators before its first use."""
 
     @property
     def name(self) -> str:

@@ -1,190 +1,166 @@
 """The one logged exchange on which every distributed operator is built.
 
-Segment (s, d) is the messages from block s to block d. The layout says which ranks hold it. A
-source block is *pending* while some of its segments have no holder, so the first run, a rerun
-after too many failures, and the replay of a message that a rank sent to itself are all the same
-thing: the owners of the pending blocks send.
+Segment (s, d) is the messages from block s to block d. A source block is *pending* while some of
+its segments have no holder, so the first run, a rerun after too many failures, and the replay of a
+message that a rank sent to itself are all the same thing: the owners of the pending blocks send.
 """
 
 import operator
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from ....comm import RankFailure
 from ..caught import CAUGHT
 from ..delivery import Delivery
-from ..ownership import Ownership
-from ..plan import Need, Node, Step
-from ..storage.serialized import Captured
-from ..storage.storage import Stored
-from .local import read_block
-
-if TYPE_CHECKING:
-    from ..scheduler import Engine
-
-Segments = dict[int, list[Stored]]
-"""The segments that have one end in common, by the block at their other end."""
+from ..digests import Hasher
+from ..plan import Need, Node
+from ..runtime import Runtime
+from ..storage.captured import Captured
+from ..storage.log import Share
+from ..storage.parcels import Packer, Parcel, Piece, Slices, in_order, masks_for
+from ..storage.serialized import Serialized, serialize
+from .fusion import working_on
+from .logged import ALL, Logged, require_same
 
 
-class Piece:
-    """One message that a block has received."""
-
-    __slots__ = ("_stored", "nbytes", "source")
-
-    def __init__(self, source: int, stored: Stored) -> None:
-        self.source, self.nbytes, self._stored = source, stored.nbytes, stored
-
-    def load(self) -> Any:
-        """The message. It is read again at each call, from disk if it was spilled."""
-        return self._stored.load()
-
-
-class Exchange(Step):
+class Exchange(Logged):
     """Block d is the list of the pieces sent to it, by source block and then in sending order."""
 
-    __slots__ = ("_delivery", "_unsent", "copies", "has_run", "layout", "log", "pending", "send")
+    __slots__ = ("_inbox", "_unsent", "send")
     kind = "exchange"
+    is_step = shuffled = True
 
     def __init__(self, name: str, parents: Sequence[Node], send: Captured, copies: int) -> None:
-        """``copies`` is as in :meth:`Ownership.holders`; more than one makes a recovery point."""
-        super().__init__(name, parents, single=True)
-        self.send, self.copies = send, copies
+        """More than one copy makes a recovery point. With none, not even the sender keeps one."""
+        super().__init__(name, parents, True, copies)
+        self.send = send
         self.since_backup = 0 if self.protected else self.since_backup + 1
-        self.has_run = False
-        self.log: dict[int, Segments] = {}
-        """The segments held here, by destination."""
-        self.layout: Ownership | None = None
-        """The layout under which the log is in place, if there is a log."""
-        self.pending: Collection[int] = ()
-        self._unsent: dict[int, Segments] = {}
-        self._delivery: Delivery | None = None
-        """The run that a failure interrupted."""
-
-    @property
-    def settled(self) -> bool:
-        return self.layout is not None and not self.pending
-
-    @property
-    def protected(self) -> bool:
-        return self.copies > 1
+        self._inbox: list[Share] = []
+        self._unsent: dict[int, dict[int, list[Parcel]]] = {}
+        """For each block that is computed but not delivered, its parcels by receiving rank."""
 
     @property
     def leans_on_inputs(self) -> bool:
         return self.copies == 1
 
     def read(self, block: int) -> list[Piece]:
-        return [Piece(*record) for record in self.records(block)]
+        pieces: list[Piece] = []
+        wanted = ALL
+        for sources, destinations, parcels in self._inbox:
+            if (found := sources & wanted) and destinations >> block & 1:
+                wanted &= ~found
+                for parcel in parcels:
+                    if found >> parcel.source & 1:
+                        parcel.add_pieces(block, pieces)
+        pieces.sort(key=in_order)
+        return pieces
 
-    def records(self, block: int) -> list[tuple[int, Stored]]:
-        segments = sorted(self.log.get(block, {}).items())
-        return [(source, stored) for source, segment in segments for stored in segment]
+    def records(self, runtime: Runtime, block: int) -> Iterator[tuple[int, Serialized]]:
+        """A block as a durable checkpoint has it."""
+        return ((piece.source, piece._serialized()) for piece in self.read(block))
 
-    def release(self, need: Need) -> None:
+    def release(self, need: Need) -> bool:
         if not need:
-            self.log, self.layout, self.pending, self._unsent = {}, None, (), {}
-            self._delivery = None
+            self._inbox, self._unsent, self.pending = [], {}, ALL
+        return not need
 
-    def run(self, engine: "Engine") -> None:
-        fault = None
-        for block in engine.owned:
-            if (self.layout is None or block in self.pending) and block not in self._unsent:
+    def reassess(self, pending: int, copies: int) -> None:
+        self.pending, self._unsent = pending, {}
+        self.copies = max(self.copies, copies) if self.copies else 0
+
+    def restored(self, runtime: Runtime) -> None:
+        shares = runtime.log.shares(self.id)
+        self._inbox = sorted(shares, key=lambda share: -share.sources.bit_count())
+
+    def run(self, runtime: Runtime) -> None:
+        ownership, error = runtime.ownership, None
+        everywhere = ownership.everywhere(shuffled=True)
+        for block in runtime.owned:
+            if self.pending >> block & 1 and block not in self._unsent:
                 try:
-                    self._unsent[block] = self._produce(engine, block)
-                except CAUGHT as error:
-                    fault = engine.fault(error, block, self.name)
+                    self._produce(runtime, block)
+                except CAUGHT as problem:
+                    error = runtime.caught(problem, block, self)
                     break
-        interrupted, self._delivery = self._delivery, None
-        delivery, layout = interrupted or Delivery(), engine.layout
-        segments = [(s, d, sent[d]) for s, sent in self._unsent.items() for d in sent]
-        shuffled, backed_up = self.post(delivery, layout, segments)
+        delivery = Delivery(runtime)
+        shuffled, backed_up = self._post(runtime, delivery)
         try:
-            arrived = delivery.send(engine, fault)
+            delivery.send(error)
         except RankFailure:
-            self._delivery = delivery
+            for _, share in delivery.arrived:
+                self.file(runtime, share)
             raise
-        if interrupted:
-            # Some backups were meant for the layout before the failure.
-            arrived = {
-                (d, s, number): stored
-                for (d, s, number), stored in arrived.items()
-                if engine.comm.rank in layout.holders(s, d, self.copies)
-            }
-        self.settle(layout, arrived)
-        engine.meter.shuffled += shuffled
-        engine.meter.backed_up += backed_up
+        # All have agreed that all is sent, so a block that sent nothing here had nothing to send.
+        own = ownership.masks.get(runtime.comm.rank, 0)
+        received: dict[int, list[Parcel]] = {}
+        for _, share in delivery.arrived:
+            if share.destinations == own:
+                received[share.sources] = share.parcels
+            else:
+                self.file(runtime, share)
+        if own:
+            parcels = [parcel for each in received.values() for parcel in each]
+            self.file(runtime, Share(self.pending & everywhere, own, parcels))
+        if not self.copies and self.pending & everywhere == everywhere:
+            runtime.log.keep_only(self.id, self.shape, destinations=own)
+        self.pending, self._unsent, self.has_run = 0, {}, True
+        self.restored(runtime)
+        runtime.meter.shuffled += shuffled
+        runtime.meter.backed_up += backed_up
 
-    def _produce(self, engine: "Engine", block: int) -> Segments:
-        segments: Segments = defaultdict(list)
-        inputs = read_block(self.parents, block, engine.storage)
-        for address, message in self.send.load()(block, *inputs):
-            stored = engine.storage.put(message)
-            for destination in address if isinstance(address, list | range) else [address]:
-                if not 0 <= destination < engine.blocks:
-                    raise IndexError(f"there is no block {destination} among {engine.blocks}")
-                segments[operator.index(destination)].append(stored)
-        return segments
+    def _produce(self, runtime: Runtime, block: int) -> None:
+        packer, hasher = runtime.packer(self.lasting(runtime)), Hasher()
+        with working_on(runtime, self, block) as inputs:
+            for order, (address, message) in enumerate(self.send.load()(block, *inputs)):
+                _pack(runtime, packer, block, order, address, message)
+                hasher.add(message)
+                hasher.add(len(address) if isinstance(address, list | range) else int(address))
+                del message
+        parcels = packer.finish()
+        require_same(runtime, self, block, hasher)
+        self.file(runtime, Share(1 << block, runtime.ownership.everywhere(True), parcels))
+        by_rank = self._unsent[block] = defaultdict[int, list[Parcel]](list)
+        for route, parcel in packer.parcels:
+            for rank in route if isinstance(route, frozenset) else [route]:
+                by_rank[rank].append(parcel)
 
-    def post(
-        self,
-        delivery: Delivery,
-        layout: Ownership,
-        segments: Iterable[tuple[int, int, list[Stored]]],
-    ) -> tuple[int, int]:
-        """Queue segments for all their holders. Returns the bytes for receivers and for backups."""
+    def _post(self, runtime: Runtime, delivery: Delivery) -> tuple[int, int]:
+        """Queue the unsent blocks. Returns the bytes for receivers and for backups."""
+        ownership = runtime.ownership
         shuffled = backed_up = 0
-        extra = []
-        for source, destination, pieces in segments:
-            receiver, *others = layout.holders(source, destination, self.copies)
-            for number, stored in enumerate(pieces):
-                address = (destination, source, number)
-                shuffled += delivery.add(receiver, address, stored)
-                extra += [(rank, address, stored) for rank in others]
-        for rank, address, stored in extra:
-            added = delivery.add(rank, address, stored)
-            backed_up += added if rank != layout.owners[address[1]] else 0
+        for source, by_rank in self._unsent.items():
+            for rank, parcels in by_rank.items():
+                share = Share(1 << source, ownership.masks[rank], parcels)
+                shuffled += delivery.add(rank, self.id, share)
+        for source, by_rank in self._unsent.items():
+            for holder, mask in ownership.backups(source, self.copies, shuffled=True):
+                ranks = [rank for rank in by_rank if ownership.masks[rank] & mask]
+                parcels = list(dict.fromkeys(p for rank in ranks for p in by_rank[rank]))
+                backed_up += delivery.add(holder, self.id, Share(1 << source, mask, parcels))
         return shuffled, backed_up
 
-    def settle(self, layout: Ownership, arrived: dict[tuple[int, int, int], Stored]) -> None:
-        self._file(arrived)
-        self.layout, self.pending, self._unsent, self.has_run = layout, (), {}, True
 
-    def _file(self, arrived: dict[tuple[int, int, int], Stored]) -> None:
-        for (destination, source, number), stored in sorted(arrived.items()):
-            if number == 0:
-                self.log.setdefault(destination, {})[source] = []
-            self.log[destination][source].append(stored)
-
-    def recover(self, engine: "Engine") -> None:
-        """Give each segment's new holders a copy, and note the segments of which none is left."""
-        old, new, rank = self.layout, engine.layout, engine.comm.rank
-        if old is None or old is new:
-            return
-        lost = [block for block, owner in enumerate(old.owners) if owner not in new.alive]
-        if not self.copies:
-            if lost:
-                self.release(Need.NONE)
-            else:
-                self.layout = new
-            return
-        # Both ends hold a segment, so only one between two lost blocks can be gone.
-        pending = {*self.pending} | {
-            source
-            for source in lost
-            if any(new.alive.isdisjoint(old.holders(source, d, self.copies)) for d in lost)
-        }
-        delivery = Delivery()
-        kept: dict[int, Segments] = defaultdict(dict)
-        for destination, segments in self.log.items():
-            for source in segments.keys() - pending:
-                before = old.holders(source, destination, self.copies)
-                after = new.holders(source, destination, self.copies)
-                if rank in after:
-                    kept[destination][source] = segments[source]
-                if rank == next(holder for holder in before if holder in new.alive):
-                    for holder in set(after).difference(before):
-                        for number, stored in enumerate(segments[source]):
-                            delivery.add(holder, (destination, source, number), stored)
-        arrived = delivery.send(engine)
-        self.log, self.layout, self.pending = dict(kept), new, pending
-        self._file(arrived)
+def _pack(
+    runtime: Runtime, packer: Packer, source: int, order: int, address: Any, message: Any
+) -> None:
+    """Add a message to the parcels of the ranks that it is for."""
+    ownership = runtime.ownership
+    labelled = type(message) is tuple and len(message) > 0 and type(message[-1]) is Slices
+    if labelled or type(message) is Slices:
+        label, slices = (message[:-1], message[-1]) if labelled else (None, message)
+        for rank, run in ownership.runs:
+            part = Slices(slices.batch, slices.bounds[run.start : run.stop + 1])
+            packer.add_slices(source, rank, order, run, label, part)
+        return
+    blocks = list(map(operator.index, address if isinstance(address, list | range) else [address]))
+    for block in (min(blocks), max(blocks)) if blocks else ():
+        if not 0 <= block < runtime.blocks:
+            raise IndexError(f"there is no block {block} among {runtime.blocks}")
+    value = serialize(message)
+    if len(blocks) == 1:
+        packer.add(source, ownership.owners[blocks[0]], order, blocks[0], None, value)
+        return
+    for mask in masks_for(blocks):
+        ranks = frozenset(rank for rank, own in ownership.masks.items() if own & mask)
+        packer.add(source, ranks if len(ranks) > 1 else min(ranks), order, 0, mask, value)

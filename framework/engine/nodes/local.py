@@ -1,103 +1,74 @@
-"""Nodes that need no communication, and the fused evaluation of one block."""
+"""Nodes that need no communication."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
+from ..digests import Hasher
 from ..plan import Need, Node
-from ..storage.serialized import Captured
-from ..storage.storage import Storage, Stored
-
-if TYPE_CHECKING:
-    from ..scheduler import Engine
-
-# Fused operators are nested generators, and each level takes Python's stack.
-_DEEPEST_FUSION = 48
+from ..runtime import Runtime
+from ..storage.captured import Captured
+from ..storage.parcels import Parcel
+from ..storage.serialized import Serialized, serialize
+from .logged import ALL, Blockwise, require_same
 
 
 class Local(Node):
     """Block ``b`` is ``function(b, *block b of each parent)``."""
 
     __slots__ = ("function",)
+    kind = "local"
 
     def __init__(self, name: str, parents: Sequence[Node], function: Captured, single: bool):
         super().__init__(name, parents, single)
         self.function = function
 
 
-class Cache(Node):
-    """Its parent, with each block kept where it was first computed."""
+class Cache(Blockwise):
+    """Its parent, with each block kept where it was first computed.
 
-    __slots__ = ("blocks", "filled")
+    It is settled, on all ranks at once, when a step has read every block through it.
+    """
 
-    def __init__(self, parent: Node) -> None:
-        super().__init__("cache", [parent], parent.single)
-        self.blocks: dict[int, list[Stored]] = {}
-        self.filled = False
-        """Set on all ranks when a step has read every block through this cache."""
+    __slots__ = ("seconds",)
+    kind = "cache"
 
-    @property
-    def settled(self) -> bool:
-        return self.filled
+    def __init__(self, parent: Node, copies: int = 1) -> None:
+        super().__init__(self.kind, [parent], parent.single, copies)
+        self.seconds = 0.0
+        """What this rank's blocks took to compute."""
 
     def has(self, block: int) -> bool:
         return block in self.blocks
 
     def read(self, block: int) -> Any:
-        return load_block(self.blocks[block], self.single)
+        return unpacked(self.blocks[block], self.single)
 
-    def release(self, need: Need) -> None:
-        self.blocks.clear()
-        self.filled = False
+    def records(self, runtime: Runtime, block: int) -> Iterator[tuple[int, Serialized]]:
+        """A block as a durable checkpoint has it."""
+        return ((block, p.serialized(entry)) for p in self.blocks[block] for entry in p.entries)
 
-    def recover(self, engine: "Engine") -> None:
-        self.filled = False
+    def fill(self, runtime: Runtime, block: int, data: Any) -> None:
+        def checked(values: Iterable[Any]) -> Iterator[Serialized]:
+            hasher = Hasher()
+            for value in values:
+                hasher.add(value)
+                yield serialize(value)
+            require_same(runtime, self, block, hasher)
+
+        self.store(runtime, block, checked([data] if self.single else data))
+
+    def release(self, need: Need) -> bool:
+        if need and self.protected and self.settled:
+            return False
+        self.blocks = {}
+        self.reassess(ALL, 1)
+        return True
+
+    def reassess(self, pending: int, copies: int) -> None:
+        # The blocks that are made again have one copy, so the cache is due for a new backup.
+        self.pending, self.copies = pending, 1 if pending else copies
 
 
-def keep_block(storage: Storage, block: Any, single: bool) -> list[Stored]:
-    return [storage.put(block)] if single else [storage.put(batch) for batch in block]
-
-
-def load_block(stored: list[Stored], single: bool) -> Any:
-    return stored[0].load() if single else (batch.load() for batch in stored)
-
-
-def read_block(roots: Sequence[Node], block: int, storage: Storage) -> list[Any]:
-    """One block of each root. Streams are lazy, so a chain of operators makes a single pass."""
-    uses = Counter(root.id for root in roots)
-    nodes = {root.id: root for root in roots}
-    stack = list(nodes.values())
-    while stack:
-        node = stack.pop()
-        if not node.has(block):
-            for parent in node.parents:
-                uses[parent.id] += 1
-                if parent.id not in nodes:
-                    nodes[parent.id] = parent
-                    stack.append(parent)
-
-    readers: dict[int, Callable[[], Any]] = {}
-    depths: Counter[int] = Counter()
-
-    def use(node: Node) -> Any:
-        uses[node.id] -= 1
-        return (readers[node.id] if uses[node.id] else readers.pop(node.id))()
-
-    def prepare(node: Node) -> Callable[[], Any]:
-        if node.has(block):
-            return partial(node.read, block)
-        if isinstance(node, Cache):
-            node.blocks[block] = keep_block(storage, use(node.parents[0]), node.single)
-            return partial(node.read, block)
-        assert isinstance(node, Local), f"{node.name} is read before it has run"
-        value = node.function.load()(block, *map(use, node.parents))
-        depth = 1 + max((depths[parent.id] for parent in node.parents), default=0)
-        if uses[node.id] > 1 or (depth > _DEEPEST_FUSION and not node.single):
-            return partial(load_block, keep_block(storage, value, node.single), node.single)
-        depths[node.id] = 0 if node.single else depth
-        return [value if node.single else iter(value)].pop
-
-    for number in sorted(nodes):
-        readers[number] = prepare(nodes[number])
-    return [use(root) for root in roots]
+def unpacked(parcels: list[Parcel], single: bool) -> Any:
+    values = (value for parcel in parcels for value in parcel.values())
+    return next(values) if single else values

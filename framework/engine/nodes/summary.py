@@ -3,27 +3,29 @@
 import pickle
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..caught import CAUGHT, CaughtError, first_error
-from ..plan import Need, Node, Step
-from ..storage.serialized import Captured, Serialized, serialize
-from .local import read_block
-
-if TYPE_CHECKING:
-    from ..scheduler import Engine
+from ..plan import Need, Node
+from ..runtime import Runtime
+from ..storage.captured import Captured
+from ..storage.history import Kept
+from ..storage.serialized import Serialized, serialize
+from .fusion import working_on
+from .logged import Blockwise
 
 Subtrees = dict[tuple[int, int], Serialized]
 """Finished parts of the binary tree over the blocks, by height and position."""
 
 
-class Summarize(Step):
+class Summarize(Blockwise):
     """Combines over a tree that depends on the number of blocks alone, and so do its bits."""
 
-    __slots__ = ("_combine", "_finish", "_part", "_parts", "value", "verify")
+    __slots__ = ("_combine", "_finish", "_part", "value", "verify")
     kind = "action"
+    is_step = True
 
     def __init__(
         self,
@@ -35,10 +37,9 @@ class Summarize(Step):
         verify: bool = False,
     ) -> None:
         """Without ``part`` and ``combine``, the value is just ``finish()``."""
-        super().__init__(name, parents, single=True)
+        super().__init__(name, parents, single=True, copies=1)
         self._part, self._combine, self._finish = part, combine, finish
-        self._parts: Subtrees = {}
-        self.value: Serialized | None = None
+        self.value: Kept | None = None
         self.verify = verify
         """Whether a resumed job computes the value again, to compare it with the journal's."""
         self.since_backup = 0
@@ -53,50 +54,59 @@ class Summarize(Step):
 
     def read(self, block: int) -> Any:
         assert self.value is not None
-        return self.value.load()
+        return self.value.get().load()
 
     def copy_of_value(self) -> Any:
         """The value for the script, whose arrays it may write to."""
         assert self.value is not None
-        return pickle.loads(self.value.parts[0], buffers=map(np.array, self.value.parts[1:]))
+        head, *buffers = self.value.get().parts
+        return pickle.loads(head, buffers=map(np.array, buffers))
 
-    def release(self, need: Need) -> None:
-        self._parts = {}
+    def release(self, need: Need) -> bool:
+        self.blocks = {}
+        return True
 
-    def run(self, engine: "Engine") -> None:
-        merge, finish = partial(self._merge, engine), partial(self._conclude, engine)
-        total = engine.allreduce(merge(self._own_parts(engine), {}), merge, finish)
+    def run(self, runtime: Runtime) -> None:
+        merge, finish = partial(self._merge, runtime), partial(self._conclude, runtime)
+        total = runtime.allreduce(merge(self._own_parts(runtime), {}), merge, finish)
         if isinstance(total, CaughtError):
             total.throw()
-        self.settle(total)
+        runtime.log.commit()
+        self.settle(runtime, total)
 
-    def settle(self, value: Serialized) -> None:
-        self.value, self._parts = value, {}
+    def settle(self, runtime: Runtime, value: Serialized) -> None:
+        self.value = Kept(value)
+        self.kept, self.blocks = (self.value,), {}
         self._part = self._combine = self._finish = None
+        runtime.log.retire(self.id)
 
-    def _own_parts(self, engine: "Engine") -> Subtrees | CaughtError:
-        for block in engine.owned:
-            if self._part is not None and (0, block) not in self._parts:
-                try:
-                    inputs = read_block(self.parents, block, engine.storage)
-                    self._parts[0, block] = serialize(self._part.load()(block, *inputs))
-                except CAUGHT as error:
-                    return engine.fault(error, block, self.name)
-        return self._parts
+    def _own_parts(self, runtime: Runtime) -> Subtrees | CaughtError:
+        parts: Subtrees = {}
+        for block in runtime.owned if self._part else ():
+            try:
+                if self._part and block not in self.blocks:
+                    with working_on(runtime, self, block) as inputs:
+                        part = self._part.load()(block, *inputs)
+                        self.store(runtime, block, [serialize(part)])
+                (parcel,) = self.blocks[block]
+                parts[0, block] = parcel.serialized(parcel.entries[0])
+            except CAUGHT as error:
+                return runtime.caught(error, block, self)
+        return parts
 
     def _merge(
-        self, engine: "Engine", left: Subtrees | CaughtError, right: Subtrees | CaughtError
+        self, runtime: Runtime, left: Subtrees | CaughtError, right: Subtrees | CaughtError
     ) -> Subtrees | CaughtError:
         if isinstance(left, CaughtError) or isinstance(right, CaughtError):
-            fault = first_error(*(s if isinstance(s, CaughtError) else None for s in (left, right)))
-            assert fault is not None
-            return fault
+            error = first_error(*(s if isinstance(s, CaughtError) else None for s in (left, right)))
+            assert error is not None
+            return error
         # A part stays serialized until it is combined, and so is the result, once at the end.
         trees: dict[tuple[int, int], Any] = {**left, **right}
         try:
-            for height in range((engine.blocks - 1).bit_length()):
+            for height in range((runtime.blocks - 1).bit_length()):
                 for place in sorted(p for h, p in trees if h == height and p % 2 == 0):
-                    if (place + 1) << height >= engine.blocks:
+                    if (place + 1) << height >= runtime.blocks:
                         trees[height + 1, place // 2] = trees.pop((height, place))
                     elif (height, place + 1) in trees:
                         assert self._combine is not None
@@ -106,10 +116,10 @@ class Summarize(Step):
                 key: v if isinstance(v, Serialized) else serialize(v) for key, v in trees.items()
             }
         except CAUGHT as error:
-            return engine.fault(error, engine.blocks, self.name)
+            return runtime.caught(error, runtime.blocks, self)
 
     def _conclude(
-        self, engine: "Engine", trees: Subtrees | CaughtError
+        self, runtime: Runtime, trees: Subtrees | CaughtError
     ) -> Serialized | CaughtError:
         if isinstance(trees, CaughtError):
             return trees
@@ -119,7 +129,7 @@ class Summarize(Step):
         try:
             return serialize(self._finish.load()(*map(_thaw, trees.values())))
         except CAUGHT as error:
-            return engine.fault(error, engine.blocks, self.name)
+            return runtime.caught(error, runtime.blocks, self)
 
 
 def _thaw(value: Any) -> Any:

@@ -1,22 +1,16 @@
-"""Values and functions in a form that nothing can change."""
+"""Values in a form that nothing can change."""
 
-import functools
 import io
-import itertools
 import pickle
 import sys
 import threading
 import types
-import weakref
-import zlib
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from .... import tags
-
-T = TypeVar("T")
 
 
 class Serialized:
@@ -44,7 +38,7 @@ def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Ser
     """
     buffers: list[pickle.PickleBuffer] = []
     stream = io.BytesIO()
-    pickler = _Pickler(stream, protocol=5, buffer_callback=buffers.append)
+    pickler = Pickler(stream, protocol=5, buffer_callback=buffers.append)
     pickler.registers_classes, pickler.uses_tags = from_script, tagged and not from_script
     pickler.dump(value)
     if from_script:
@@ -56,55 +50,6 @@ def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Ser
             array.flags.writeable = False
             array = array.base
     return Serialized(stream.getvalue(), *(buffer.raw() for buffer in buffers))
-
-
-class Shared(Generic[T]):
-    """A constant that captured functions refer to instead of copying it."""
-
-    _numbers = itertools.count()
-
-    def __init__(self, value: T) -> None:
-        self.value = value
-        self.number = next(self._numbers)
-        _shared[self.number] = self
-
-
-_shared: "weakref.WeakValueDictionary[int, Shared[Any]]" = weakref.WeakValueDictionary()
-
-
-def _find_shared(number: int) -> Shared[Any]:
-    return _shared[number]
-
-
-class Captured:
-    """A function with the values that its free variables had when it was captured."""
-
-    __slots__ = ("_pickle", "_shared", "digest")
-
-    def __init__(self, function: Any) -> None:
-        stream = io.BytesIO()
-        pickler = _CapturingPickler(stream, protocol=5)
-        try:
-            pickler.dump(function)
-        except (TypeError, pickle.PicklingError) as error:
-            raise TypeError(
-                f"this function refers to something that cannot be captured: {error}"
-            ) from None
-        data = stream.getvalue()
-        self._pickle = _intern(data) if len(data) < 1 << 16 else data
-        self._shared = tuple(pickler.shared)
-        self.digest = pickler.digest
-        """The same wherever the same code is captured, whatever the values."""
-
-    def load(self) -> Any:
-        """A fresh copy, so that state kept by the function cannot leak from block to block."""
-        return pickle.loads(self._pickle)
-
-
-@functools.lru_cache(256)
-def _intern(data: bytes) -> bytes:
-    """One copy of a function that a loop captures again and again."""
-    return data
 
 
 class _Classes(threading.local):
@@ -143,7 +88,7 @@ def _named_class(module: str, qualname: str, number: int) -> type:
     return _look_up(module, qualname) if number < 0 else _classes.by_name[module, qualname][number]
 
 
-class _Pickler(cloudpickle.Pickler):
+class Pickler(cloudpickle.Pickler):
     registers_classes = False
     uses_tags = False
 
@@ -170,23 +115,3 @@ def _is_nameless(cls: type) -> bool:
     """Whether a class was made by a call, as a named tuple inside a function is."""
     made_in_python = cls.__flags__ & (1 << 9) and cls.__module__ != "builtins"
     return bool(made_in_python) and _look_up(cls.__module__, cls.__qualname__) is not cls
-
-
-class _CapturingPickler(_Pickler):
-    registers_classes = True
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.shared: list[Shared[Any]] = []
-        self.digest = 0
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, Shared):
-            self.shared.append(obj)
-            return _find_shared, (obj.number,)
-        if type(obj) is types.FunctionType:
-            code = obj.__code__
-            constants = [c for c in code.co_consts if isinstance(c, int | float)]
-            text = f"{code.co_qualname}{code.co_names}{constants}".encode()
-            self.digest += zlib.crc32(text + code.co_code)
-        return super().reducer_override(obj)

@@ -3,128 +3,94 @@
 import errno
 import os
 import tempfile
-import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from ...errors import DiskFull, InputError
+from ....checkpoint.host import Blob, HostFiles
+from ....checkpoint.host.blobs import Usage, copy_into, padded
+from ...errors import DiskFull, InputError, PlanariaError
+from .history import split
 from .serialized import Serialized, serialize
 
-_ALIGN = 64
 
+class Unpacked(Blob):
+    """Values left in the arrays that they were made from, since no file has to hold them."""
 
-class Stored:
-    """A serialized value on the storage. Its room is given back when the last reference goes."""
+    __slots__ = ("_usage", "values")
 
-    __slots__ = ("nbytes",)
-    nbytes: int
+    def __init__(self, values: Sequence[Serialized], usage: Usage) -> None:
+        self.values, size = {}, 0
+        for value in values:
+            self.values[size] = value
+            size += extent(value)
+        super().__init__(size, None)
+        self._usage = usage
+        usage.held += size
 
-    def serialized(self) -> Serialized:
-        raise NotImplementedError
-
-    def load(self) -> Any:
-        return self.serialized().load()
-
-
-class _InMemory(Stored):
-    __slots__ = ("_frozen", "_shelf")
-
-    def __init__(self, storage: "Storage", serialized: Serialized) -> None:
-        self._shelf, self._frozen, self.nbytes = storage, serialized, serialized.nbytes
-        storage.held += self.nbytes
-
-    def serialized(self) -> Serialized:
-        return self._frozen
+    def read(self, start: int = 0, stop: int | None = None) -> memoryview:
+        packed = np.empty(self.nbytes, np.uint8).data
+        copy_into(packed, (part for value in self.values.values() for part in value.parts))
+        return packed[start:stop].toreadonly()
 
     def __del__(self) -> None:
-        self._shelf.held -= self.nbytes
+        self._usage.held -= self.nbytes
 
 
-class _SpillFile:
-    """Has no name, so that it vanishes with its last value or with a killed rank."""
-
-    def __init__(self, folder: str) -> None:
-        with tempfile.TemporaryFile(dir=folder, prefix="planaria-") as file:
-            self.descriptor = os.dup(file.fileno())
-        weakref.finalize(self, os.close, self.descriptor)
-        self.end = 0
-
-    def append(self, part: memoryview) -> None:
-        position, self.end = self.end, self.end + _padded(len(part))
-        while len(part):
-            written = os.pwrite(self.descriptor, part, position)
-            part, position = part[written:], position + written
+def extent(value: Serialized) -> int:
+    """The bytes that a value takes in a blob."""
+    return sum(padded(len(part)) for part in value.parts)
 
 
-class _OnDisk(Stored):
-    __slots__ = ("_file", "_sizes", "_start")
-
-    def __init__(self, file: _SpillFile, serialized: Serialized) -> None:
-        self._file, self._start, self.nbytes = file, file.end, serialized.nbytes
-        self._sizes = [len(part) for part in serialized.parts]
-        for part in serialized.parts:
-            file.append(part)
-
-    def serialized(self) -> Serialized:
-        parts, position = [], self._start
-        for size in self._sizes:
-            parts.append(np.empty(size, np.uint8))
-            done = 0
-            while done < size:
-                count = os.preadv(self._file.descriptor, [parts[-1][done:].data], position + done)
-                if not count:
-                    raise OSError(errno.EIO, "a spill file is shorter than what was written to it")
-                done += count
-            position += _padded(size)
-        return Serialized(*parts)
-
-
-def _padded(size: int) -> int:
-    return -(-size // _ALIGN) * _ALIGN
+def value_at(blob: Blob, start: int, sizes: Sequence[int]) -> Serialized:
+    """One of the values that `Storage.put` was given."""
+    if type(blob) is Unpacked:
+        return blob.values[start]
+    return split(blob.read(start, start + sum(map(padded, sizes))), tuple(sizes))
 
 
 class Storage:
-    def __init__(self, budget: int | None = None, folder: str | None = None) -> None:
-        if budget is not None and folder is not None and not os.path.isdir(folder):
-            raise InputError("the folder for spilled data does not exist", folder)
-        self.budget = budget
-        self.held = self.spilled = 0
-        self._folder = folder
-        self._file: _SpillFile | None = None
+    """A rank's `HostFiles`, for serialized values and with errors that name the way out."""
 
-    def put(self, value: Any) -> Stored:
-        serialized = serialize(value)
-        if self.budget is not None and self._fits(serialized):
-            # A slice would keep the whole of its array in memory, uncounted.
-            serialized = Serialized(*(np.array(part) for part in serialized.parts))
-        return self.keep(serialized)
+    def __init__(self, files: HostFiles, spill_dir: str | None, limited: bool) -> None:
+        if limited and spill_dir is not None and not os.path.isdir(spill_dir):
+            raise InputError("the folder for spilled data does not exist", spill_dir)
+        self.files, self._spill_dir = files, spill_dir
 
-    def keep(self, serialized: Serialized) -> Stored:
-        return _InMemory(self, serialized) if self._fits(serialized) else self._spill(serialized)
+    @property
+    def held(self) -> int:
+        """The bytes at rest in memory."""
+        return self.files.usage.held
 
-    def _fits(self, serialized: Serialized) -> bool:
-        return self.budget is None or self.held + serialized.nbytes <= self.budget
-
-    def _spill(self, serialized: Serialized) -> Stored:
-        folder = self._folder or tempfile.gettempdir()
+    def put(self, values: Sequence[Serialized], lasting: bool = False) -> Blob:
+        """Values end to end. If ``lasting``, they go where they can outlive the rank."""
+        files = self.files
+        # Under a limit they are copied: a slice would keep the whole of its array, uncounted.
+        copied = (lasting and files.lasting) or files.budget.limit is not None
+        if not copied and files.fits(sum(value.nbytes for value in values)):
+            return Unpacked(values, files.usage)
         try:
-            # Small files give their space back early; larger ones keep descriptors few.
-            if self._file is None or self._file.end > max(32 << 20, self.spilled // 128):
-                self._file = _SpillFile(folder)
-            stored = _OnDisk(self._file, serialized)
+            return files.put([part for value in values for part in value.parts])
         except OSError as error:
-            self._file = None
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise DiskFull(
-                    f"{folder}: no room to spill data ({error.strerror}). Free some, "
-                    "raise --memory, or name a larger disk with --spill-dir."
-                ) from None
-            raise InputError(f"cannot spill data here: {error.strerror}", folder) from None
-        self.spilled += serialized.nbytes
-        return stored
+            raise self._explained(error) from None
+
+    def keep(self, received: Any, checksum: int | None) -> Blob:
+        """A blob that has come from another rank."""
+        try:
+            return self.files.keep(received, checksum)
+        except OSError as error:
+            raise self._explained(error) from None
+
+    def _explained(self, error: OSError) -> PlanariaError:
+        folder = self._spill_dir or tempfile.gettempdir()
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return DiskFull(
+                f"{folder}: no room to spill data ({error.strerror}). Free some, "
+                "raise --memory, or name a larger disk with --spill-dir."
+            )
+        return InputError(f"cannot spill data here: {error.strerror}", folder)
 
 
 current_storage: ContextVar[Storage | None] = ContextVar("storage", default=None)
@@ -140,17 +106,20 @@ class Spool:
     """
 
     def __init__(self) -> None:
-        self._shelf = current_storage.get() or Storage()
-        self._values: list[Stored] = []
+        self._storage = current_storage.get()
+        self._values: list[tuple[Blob, tuple[int, ...]]] = []
 
     def append(self, value: Any) -> None:
-        self._values.append(self._shelf.put(value))
+        serialized, storage = serialize(value, tagged=False), self._storage
+        blob = storage.put([serialized]) if storage else Unpacked([serialized], Usage())
+        self._values.append((blob, tuple(map(len, serialized.parts))))
 
     def __len__(self) -> int:
         return len(self._values)
 
     def __getitem__(self, index: int) -> Any:
-        return self._values[index].load()
+        blob, sizes = self._values[index]
+        return value_at(blob, 0, sizes).load()
 
     def __iter__(self) -> Iterator[Any]:
-        return (stored.load() for stored in self._values)
+        return (value_at(blob, 0, sizes).load() for blob, sizes in self._values)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Batch, concat, nbytes, take
+from ...columns import Batch, Columns, concat, nbytes, take
+from ...engine.storage.parcels import Slices
 from ...ranges import offsets_of
 from .keys import Placement
 
@@ -17,6 +18,8 @@ _MESSAGE = 128 << 10
 # Grouping and routing need copies of the rows, and several words of index for each.
 _COPIES = 4
 _INDEX_BYTES = 16
+# Messages of fewer rows are joined on arrival, up to this many.
+_FEW_ROWS = 1 << 12
 
 
 def budget_for(working_memory: int | None) -> int | None:
@@ -84,34 +87,68 @@ def condense(
         yield held.pop() if settled else shrink(_drain(held))
 
 
-def split(batch: Batch, labels: np.ndarray, count: int) -> Iterator[tuple[int, Batch]]:
-    """For each label below ``count`` that occurs, its items in their order."""
+def _by_label(labels: np.ndarray, count: int) -> tuple[np.ndarray, list[int]]:
+    """The stable order of some labels below ``count``, and where each starts in it."""
     # NumPy sorts narrow integers by radix.
     labels = labels.astype(np.min_scalar_type(count))
-    order = np.argsort(labels, kind="stable")
     bounds = offsets_of(np.bincount(labels, minlength=count)).tolist()
+    return np.argsort(labels, kind="stable"), bounds
+
+
+def split(batch: Batch, labels: np.ndarray, count: int) -> Iterator[tuple[int, Batch]]:
+    """For each label below ``count`` that occurs, its items in their order."""
+    order, bounds = _by_label(labels, count)
     for label, (start, stop) in enumerate(pairwise(bounds)):
         if start < stop:
             yield label, take(batch, order[start:stop])
 
 
-def route(batches: Iterable[Batch], placement: Placement) -> Iterator[tuple[int, Batch]]:
-    """The messages that bring each item to its block."""
+def route(batches: Iterable[Batch], placement: Placement) -> Iterator[tuple[range, Slices]]:
+    """The messages that bring each item to its block, where they arrive as batches."""
     for batch in batches:
-        yield from split(batch, placement.destinations(batch), placement.blocks)
+        order, bounds = _by_label(placement.destinations(batch), placement.blocks)
+        yield range(placement.blocks), Slices(take(batch, order), bounds)
 
 
 def scatter(
     batches: Iterable[Batch], placement: Placement, budget: int | None
-) -> Iterator[tuple[int, Batch]]:
+) -> Iterator[tuple[range, Slices]]:
     """`route` in chunks that stay in the processor's cache, yet make messages of a useful size."""
     limit = min(max(_CACHED, placement.blocks * _MESSAGE), chunk_for(budget))
     return route(chunks(batches, limit), placement)
 
 
 def loaded(pieces: Sequence[Any]) -> Iterator[Any]:
-    """The messages that a block received, one at a time."""
-    return (piece.load() for piece in pieces)
+    """The messages that a block received: batches, or tuples that end in one.
+
+    Consecutive short ones that differ in nothing but their rows come as one, so that the work on
+    each batch does not grow with the square of the blocks.
+    """
+    held: list[Any] = []
+    kind, rows, size = None, 0, 0
+    for piece in pieces:
+        message = piece.load()
+        label, batch = (message[:-1], message[-1]) if type(message) is tuple else (None, message)
+        count = len(batch) if type(batch) is Columns else _FEW_ROWS
+        own = (label, *_types(batch)) if count < _FEW_ROWS else None
+        if held and (own != kind or rows >= _FEW_ROWS or size >= _MESSAGE):
+            yield _joined(kind, held)
+            rows = size = 0
+        if own is None:
+            yield message
+        else:
+            held.append(batch)
+            kind, rows, size = own, rows + count, size + batch.nbytes
+    if held:
+        yield _joined(kind, held)
+
+
+def _types(batch: Columns) -> list[Any]:
+    return [(name, getattr(c, "dtype", None), type(c)) for name, c in batch.to_dict().items()]
+
+
+def _joined(kind: Any, held: list[Batch]) -> Any:
+    return _drain(held) if kind[0] is None else (*kind[0], _drain(held))
 
 
 def _drain(held: list[Batch]) -> Batch:

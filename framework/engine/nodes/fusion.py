@@ -1,0 +1,152 @@
+"""The evaluation of one block, in a single pass through all the local operators of a stage."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from ..block import CurrentBlock, current_block
+from ..digests import Hasher
+from ..plan import Need, Node
+from ..runtime import Runtime
+from .local import Cache, Local, unpacked
+from .logged import require_same, scratch
+
+# Fused operators are nested generators, and each level takes Python's stack.
+_DEEPEST_FUSION = 32
+_NAMED_OPERATORS = 64
+_END = object()
+
+
+@contextlib.contextmanager
+def working_on(runtime: Runtime, step: Node, block: int) -> Iterator[list[Any]]:
+    """Give the block of each of a step's parents, for the step to use inside."""
+    current = CurrentBlock(block, runtime.activity, (step.id, block) in runtime.suspects)
+    token = current_block.set(current)
+    try:
+        yield _Pass(runtime, step, current).inputs()
+    finally:
+        runtime.activity.end()
+        current_block.reset(token)
+
+
+class _Pass:
+    def __init__(self, runtime: Runtime, step: Node, current: CurrentBlock) -> None:
+        self._runtime, self._step, self._current = runtime, step, current
+        self._block = block = current.index
+        self._uses = uses = Counter(parent.id for parent in step.parents)
+        self._readers: dict[int, Callable[[], Any]] = {}
+        self._depths: dict[int, int] = {}
+        self._since = time.perf_counter()
+        nodes = {parent.id: parent for parent in step.parents}
+        stack = list(nodes.values())
+        while stack:
+            node = stack.pop()
+            if not node.has(block):
+                for parent in node.parents:
+                    uses[parent.id] += 1
+                    if parent.id not in nodes:
+                        nodes[parent.id] = parent
+                        stack.append(parent)
+        self._nodes = [nodes[number] for number in sorted(nodes)]
+        self._shared = {n.id for n in self._nodes if n.wanted[Need.WORK] > uses[n.id]}
+        """The nodes that something outside this stage may read."""
+        self._doubtful: set[int] = set()
+        """Those that the user's code has had a hand in since the last stored data."""
+
+    def inputs(self) -> list[Any]:
+        foreign = [node for node in self._nodes if node.foreign and not node.has(self._block)]
+        named = [self._step, *foreign[-_NAMED_OPERATORS:]]
+        operators = [(node.name, node.line) for node in named]
+        self._runtime.activity.begin(self._step.id, self._block, operators)
+        places = {node.id: place for place, node in enumerate(named)}
+        reread = set(self._shared)
+        for node in reversed(self._nodes):
+            if node.id in reread and not isinstance(node, Cache):
+                reread.update(parent.id for parent in node.parents)
+        for node in self._nodes:
+            if node.has(self._block):
+                self._readers[node.id] = partial(node.read, self._block)
+            elif isinstance(node, Cache) and node.id in reread:
+                self._readers[node.id] = self._fill(node)
+            else:
+                self._readers[node.id] = self._compute(node, places.get(node.id))
+        return [self._use(parent) for parent in self._step.parents]
+
+    def _use(self, node: Node) -> Any:
+        self._uses[node.id] -= 1
+        return (self._readers[node.id] if self._uses[node.id] else self._readers.pop(node.id))()
+
+    def _fill(self, cache: Cache) -> Callable[[], Any]:
+        cache.fill(self._runtime, self._block, self._use(cache.parents[0]))
+        before, self._since = self._since, time.perf_counter()
+        cache.seconds += self._since - before
+        return partial(cache.read, self._block)
+
+    def _compute(self, node: Node, place: int | None) -> Callable[[], Any]:
+        inputs = list(map(self._use, node.parents))
+        if node.foreign or not self._doubtful.isdisjoint(parent.id for parent in node.parents):
+            self._doubtful.add(node.id)
+        if isinstance(node, Cache):
+            # Nothing else will read it, as in the replay of a loop: only check it on its way.
+            value = self._checked(node, inputs[0], Hasher())
+        else:
+            assert isinstance(node, Local), f"{node.name} is read before it has run"
+            value = self._call(node, place, inputs)
+        depth = 1 + max((self._depths.get(parent.id, 0) for parent in node.parents), default=0)
+        if self._uses[node.id] > 1 or (depth > _DEEPEST_FUSION and not node.single):
+            parcels = scratch(self._runtime, [value] if node.single else value)
+            return partial(unpacked, parcels, node.single)
+        self._depths[node.id] = 0 if node.single else depth
+        return [value if node.single else iter(value)].pop
+
+    def _call(self, node: Local, place: int | None, inputs: list[Any]) -> Any:
+        activity = self._runtime.activity
+        before = activity.switch(place or 0)
+        value = node.function.load()(self._block, *inputs)
+        activity.switch(before)
+        if not node.single and place is not None and activity.noted:
+            value = self._announced(place, iter(value))
+        if not node.parents and not node.single:
+            return self._source(node, iter(value))
+        if node.id in self._shared and node.id in self._doubtful:
+            return self._checked(node, value, Hasher(sampled=True))
+        return value
+
+    def _announced(self, place: int, batches: Iterator[Any]) -> Iterator[Any]:
+        switch = self._runtime.activity.switch
+        while True:
+            before = switch(place)
+            held = [next(batches, _END)]
+            switch(before)
+            if held[0] is _END:
+                return
+            yield held.pop()
+
+    def _source(self, node: Node, batches: Iterator[Any]) -> Iterator[Any]:
+        """Check the bytes that a source reads and, if it is the user's, a sample of its items."""
+        read, sample = Hasher(), Hasher(sampled=True)
+        nothing = read.value()
+        while True:
+            self._current.input = read
+            held = [next(batches, _END)]
+            self._current.input = None
+            if held[0] is _END:
+                break
+            if node.foreign:
+                sample.add(held[0])
+            yield held.pop()
+        if read.value() != nothing or (node.foreign and node.id in self._shared):
+            read.add(sample.value())
+            require_same(self._runtime, node, self._block, read)
+
+    def _checked(self, node: Node, value: Any, hasher: Hasher) -> Any:
+        def passing(values: Iterable[Any]) -> Iterator[Any]:
+            for each in values:
+                hasher.add(each)
+                yield each
+            require_same(self._runtime, node, self._block, hasher)
+
+        return next(iter(list(passing([value])))) if node.single else passing(value)

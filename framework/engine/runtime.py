@@ -1,0 +1,114 @@
+"""What the nodes of a plan work with on one rank."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ...checkpoint.host import HostFiles
+from ...comm import Communicator, events
+from ...comm.activity import Activity
+from ..settings import Settings
+from .caught import CAUGHT, CaughtError, first_error
+from .digests import Digests
+from .meter import Meter
+from .ownership import Ownership
+from .plan import Node
+from .storage.history import History
+from .storage.log import Log
+from .storage.parcels import Packer
+from .storage.storage import Storage
+
+T = TypeVar("T")
+
+_PARCEL_BYTES = 4 << 20
+_TIGHT_BYTES = 1 << 20
+_BLOCKS = "blocks"
+
+
+class Runtime:
+    def __init__(self, comm: Communicator, settings: Settings, topic: str) -> None:
+        self.comm, self.settings = comm, settings
+        self.blocks = settings.blocks_for(comm.size)
+        self.meter = Meter(comm)
+        memory = settings.memory
+        # Half of the limit for data at rest, a quarter for one operator, the rest for transit.
+        at_rest = None if memory is None else memory // 2
+        self.working_memory = None if memory is None else max(memory // 4, 1)
+        self.round_bytes = None if memory is None else memory // 16
+        if settings.tight:
+            at_rest, self.round_bytes = 0, self.round_bytes or _TIGHT_BYTES * comm.size
+        folders = settings.host_store, settings.host_disk
+        self.files = HostFiles(comm, topic, *folders, at_rest, settings.spill_dir, self.notice)
+        self.storage = Storage(self.files, settings.spill_dir, limited=memory is not None)
+        self.log, self.history = Log(self.files), History(self.files, memory)
+        self.digests = Digests(self.files)
+        self.activity = Activity(settings.host_store)
+        self.suspects: set[tuple[int, int]] = set()
+        """The steps and blocks that ranks were working on when they died."""
+        self.checkpoint_wanted: Callable[[], bool] = lambda: False
+        """Whether this rank wants a durable checkpoint."""
+        self.checkpoint_due = False
+        """Set on all ranks at once when any does."""
+        self.commit_due = False
+        """Set on all ranks at once when some hold so much that freeing it should not wait."""
+        self._claim = _BLOCKS, os.urandom(8)
+        self.ownership = Ownership.even(self.blocks, comm.members, comm.domains)
+        self.owned = self.ownership.blocks_of(comm.rank)
+
+    def adopt(self, ownership: Ownership) -> None:
+        self.ownership, self.owned = ownership, ownership.blocks_of(self.comm.rank)
+        self.files.note(self._claim, (self.blocks, self.owned))
+
+    def notice(self, text: str) -> None:
+        """Tell the user, once however many ranks do."""
+        if self.meter.link is not None:
+            self.meter.send(events.Notice(text))
+        elif self.comm.rank == self.comm.leader:
+            print(f"planaria: {text}", file=sys.stderr)
+
+    def packer(self, lasting: bool) -> Packer:
+        share = None if self.round_bytes is None else self.round_bytes // len(self.comm.members)
+        limit = _PARCEL_BYTES if share is None else min(share, _PARCEL_BYTES)
+        return Packer(self.storage, limit, lasting)
+
+    def caught(self, error: BaseException, block: int, where: Node | str) -> CaughtError:
+        name = where if isinstance(where, str) else where.name
+        place = f", block {block}" if block < self.blocks else ""
+        return CaughtError.of(error, block, f"in {name}{place}, on rank {self.comm.rank}")
+
+    def allreduce(
+        self, value: T, op: Callable[[T, T], T], finish: Callable[[T], Any] = lambda total: total
+    ) -> Any:
+        """The communicator's, with byte counts and new digests riding along."""
+        total, digests, *counts = self.comm.allreduce(
+            (value, self.digests.unspread, *self.meter.uncounted()),
+            lambda a, b: (op(a[0], b[0]), a[1] + b[1], a[2] + b[2], a[3] + b[3]),
+            lambda all_: (finish(all_[0]), *all_[1:]),
+        )
+        self.meter.count(*counts)
+        self.digests.unspread = []
+        self.digests.learn(digests, self.blocks)
+        self.digests.note()
+        return total
+
+    def together(self, work: Callable[[], T], merge: Callable[[T, T], T], where: str) -> T:
+        """Merge what ``work`` gives on each rank. An error on one is raised on all."""
+
+        def combine(left: Any, right: Any) -> Any:
+            errors = [side if isinstance(side, CaughtError) else None for side in (left, right)]
+            return first_error(*errors) or merge(left, right)
+
+        try:
+            own: T | CaughtError = work()
+        except CAUGHT as error:
+            own = self.caught(error, self.blocks, where)
+        total = self.comm.allreduce(own, combine)
+        if isinstance(total, CaughtError):
+            total.throw()
+        return total
+
+
+def claimed_blocks(key: Any) -> bool:
+    """Whether this is the key of a note of `Runtime.adopt`."""
+    return isinstance(key, tuple) and key[0] == _BLOCKS
