@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ClassVar, Generic, NoReturn, TypeVar
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, ClassVar, Generic, NoReturn, TypeVar, cast
+
+import numpy as np
 
 from ..comm import events
 from .broadcast import Broadcast
@@ -13,6 +17,7 @@ from .engine.nodes.summary import Summarize
 from .engine.plan import Hold, Node
 from .engine.scheduler import Engine
 from .engine.storage.captured import Captured
+from .randomness import BlockRandom
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -91,6 +96,25 @@ class Session(Generic[D, S]):
         if seed is not None:
             return (seed % 2**64,)
         return self._engine.settings.seed, self._engine.plan.size + 1
+
+    def random(self, seed: int | None = None) -> np.random.Generator:
+        """A random number generator for functions to capture: the safe form of randomness.
+
+        In each operator and block it becomes a NumPy generator with a stream of its own, which
+        is the same when the block is made again. Without a ``seed``, the job's is used.
+
+        >>> rng = ctx.random()
+        >>> kept = ctx.generate(1000).filter(lambda item: rng.random() < 0.5)
+        >>> 400 < kept.size() == len(kept.all_gather()) < 600
+        True
+        """
+        plan = self._engine.plan
+        entropy = (self._engine.settings.seed if seed is None else seed % 2**64, next(self._draws))
+        return cast("np.random.Generator", BlockRandom(entropy, lambda: plan.size + 1))
+
+    @functools.cached_property
+    def _draws(self) -> Iterator[int]:
+        return itertools.count()
 
     def revision(self, tag: str, number: int) -> None:
         """Say that the operators from here on follow this revision of an algorithm.

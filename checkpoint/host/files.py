@@ -145,6 +145,10 @@ class HostFiles:
             if not later:
                 self._flush()
 
+    def has(self, key: Hashable) -> bool:
+        """Whether there is a note with this key."""
+        return key in self._notes
+
     def forget(self, key: Hashable) -> None:
         """Take a note back. Until the next one is written, `adopt` may still find it, intact."""
         if self._notes.pop(key, None):

@@ -1,13 +1,16 @@
 """The block on which a rank is working, as the functions that it calls can see it."""
 
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
+from operator import length_hint
 from typing import Any
 
 from ...comm.activity import Activity
 from .digests import Hasher
 
+ITEM = "_planaria_item"
+"""The attribute of an exception that shows the item on which it was raised."""
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = _BRIEF.maxlong = 160
 _BRIEF.maxtuple = _BRIEF.maxlist = _BRIEF.maxdict = 12
@@ -39,10 +42,31 @@ def briefly(item: Any) -> str:
     return _BRIEF.repr(tuple(item) if isinstance(item, tuple) else item)
 
 
-def noted(items: Iterable[Any]) -> Iterable[Any]:
-    """The same items. On a suspect block, the host learns which one is in hand."""
-    block = current_block.get()
-    return _noting(items, block.activity) if block is not None and block.suspect else items
+class ItemWatch:
+    """Knows which item a function has in hand, at no cost for each item.
+
+    An exception inside the ``with`` block gets that item attached. On a suspect block the host
+    is told of each, in case the rank dies.
+    """
+
+    def __init__(self) -> None:
+        self._current: tuple[Sequence[Any], Iterator[Any]] | None = None
+
+    def __call__(self, batches: Iterable[Sequence[Any]]) -> Iterator[Iterator[Any]]:
+        """The items of each list or range."""
+        block = current_block.get()
+        for batch in batches:
+            self._current = batch, (rest := iter(batch))
+            yield _noting(rest, block.activity) if block is not None and block.suspect else rest
+            self._current = None
+
+    def __enter__(self) -> "ItemWatch":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Exception) and self._current and len(self._current[0]):
+            batch, rest = self._current
+            vars(error).setdefault(ITEM, briefly(batch[len(batch) - length_hint(rest) - 1]))
 
 
 def _noting(items: Iterable[Any], activity: Activity) -> Iterator[Any]:

@@ -5,6 +5,7 @@ bytes depend on which objects are shared. Arrays are hashed in full; objects by 
 a spread sample, in a canonical form.
 """
 
+import contextlib
 import dataclasses
 from array import array
 from collections.abc import Iterable
@@ -14,7 +15,7 @@ import numpy as np
 import xxhash
 
 from ...checkpoint.host import HostFiles, Note
-from ..columns import Columns, Text
+from ..columns import ArrowColumn, Columns, Text
 from .storage.parcels import Slices
 
 _SAMPLE = 12
@@ -54,8 +55,10 @@ class Hasher:
             self.update(array("q", value.bounds))
             self.add(value.batch, depth)
         elif kind is Columns:
-            for column in value.to_dict().values():
+            for column in value.held().values():
                 self.add(column, depth)
+        elif kind is ArrowColumn:
+            self._add_arrow(value.data, depth)
         elif kind is Text:
             self._add_items((value.data, value.offsets), depth + 1)
         elif isinstance(value, dict):
@@ -108,19 +111,43 @@ class Hasher:
             self._add_items([getattr(value, name, None) for name in fields], depth)
         elif module == "pyarrow" and hasattr(value, "to_pylist"):
             self._add_arrow(value, depth)
-        elif hasattr(kind, "_digested"):
-            self.add(value._digested(), depth)
         elif isinstance(value, str | int | float):
             self.add(next(base for base in (str, int, float) if isinstance(value, base))(value))
 
     def _add_arrow(self, values: Any, depth: int) -> None:
-        """Its buffers hold anything under a null and past the end."""
+        """Its buffers hold anything under a null and past the end, so only values count."""
+        import pyarrow as pa
+
         self.add((len(values), getattr(values, "null_count", 0)))
+        kind = values.type if isinstance(values, pa.Array) and len(values) else pa.null()
+        if pa.types.is_dictionary(kind):
+            self._add_arrow(values.indices, depth)
+        plain = pa.types.is_primitive(kind) and kind not in (pa.null(), pa.bool_())
+        text = kind in (pa.string(), pa.binary(), pa.large_string(), pa.large_binary())
+        if not (self._sampled and len(values) > 1 << 12) and (plain or text or _is_decimal(kind)):
+            values = values.drop_null() if values.null_count else values
+            if len(values):
+                self.update(_bytes_of(values, text))
+            return
         for place in range(0, len(values), len(values) // _SAMPLE | 1):
-            try:
+            # Python cannot hold every time.
+            with contextlib.suppress(ValueError, OverflowError, ImportError):
                 self.add(values.slice(place, 1).to_pylist(), depth)
-            except (ValueError, OverflowError, ImportError):
-                continue  # a time that Python cannot hold
+
+
+def _is_decimal(kind: Any) -> bool:
+    return str(kind).startswith("decimal")
+
+
+def _bytes_of(values: Any, text: bool) -> memoryview:
+    """The part of its last buffer that an Arrow array without nulls uses."""
+    buffers, first, last = values.buffers(), values.offset, values.offset + len(values)
+    if text:
+        offsets = np.frombuffer(buffers[1], "i8" if "large" in str(values.type) else "i4", last + 1)
+        start, stop = offsets[first], offsets[last]
+    else:
+        start, stop = (place * values.type.bit_width // 8 for place in (first, last))
+    return memoryview(buffers[-1] or b"")[start:stop]
 
 
 class Digests:

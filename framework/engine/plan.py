@@ -5,6 +5,7 @@ run and what to free without talking about it.
 """
 
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from types import FrameType
@@ -14,6 +15,8 @@ import xxhash
 
 from .storage.captured import Captured
 from .storage.history import Kept
+
+_warned: dict[Any, Any] = {}
 
 
 class Need(IntEnum):
@@ -139,6 +142,8 @@ class Plan:
             code.append(function.digest)
             node.kept += function.kept
             node.foreign |= function.foreign
+            if function.foreign and function.has_generator:
+                _warn_of_generator(node)
         text = f"{node.name} {node.shape} {code}".encode(errors="replace")
         self.fingerprint = xxhash.xxh64_intdigest(text, self.fingerprint)
         self._held[node.id] = node
@@ -217,6 +222,18 @@ def upstream(target: Node, through_steps: bool = True) -> list[Node]:
                 found[parent.id] = parent
                 stack.append(parent)
     return [found[number] for number in sorted(found)]
+
+
+def _warn_of_generator(node: Node) -> None:
+    path, _, number = (node.line or "").rpartition(", line ")
+    warnings.warn_explicit(
+        f"{node.name} captures a random number generator, so every block draws the same numbers. "
+        "Capture ctx.random() instead, which gives each block a stream of its own.",
+        RuntimeWarning,
+        path,
+        int(number or 0),
+        registry=_warned,
+    )
 
 
 def _script_line() -> str | None:

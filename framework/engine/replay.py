@@ -29,7 +29,13 @@ class Replay:
         self._runtime, self._plan, self._journal = runtime, plan, journal
         self._durability, self._logged, self._retrying = durability, logged, retrying
         self._expected: dict[int, Serialized] = {}
-        self._horizon = max([*logged, *(number for number, _ in journal.known)], default=0)
+        on_hosts = journal.known - durability.results if durability else journal.known
+        self._horizon = max([*logged, *(number for number, _ in on_hosts)], default=0)
+
+    @property
+    def from_hosts(self) -> bool:
+        """Whether the hosts hold anything that a durable checkpoint does not."""
+        return self._horizon > 0
 
     @property
     def finished(self) -> bool:

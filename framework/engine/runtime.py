@@ -9,6 +9,7 @@ from ...checkpoint.host import HostFiles
 from ...comm import Communicator, events
 from ...comm.activity import Activity
 from ..settings import Settings
+from .block import ITEM
 from .caught import CAUGHT, CaughtError, first_error
 from .digests import Digests
 from .meter import Meter
@@ -75,7 +76,9 @@ class Runtime:
     def caught(self, error: BaseException, block: int, where: Node | str) -> CaughtError:
         name = where if isinstance(where, str) else where.name
         place = f", block {block}" if block < self.blocks else ""
-        return CaughtError.of(error, block, f"in {name}{place}, on rank {self.comm.rank}")
+        item = f", at the item {vars(error).pop(ITEM)}" if ITEM in vars(error) else ""
+        text = f"in {name}{place}, on rank {self.comm.rank}{item}".replace("\n", " ")
+        return CaughtError.of(error, block, text)
 
     def allreduce(
         self, value: T, op: Callable[[T, T], T], finish: Callable[[T], Any] = lambda total: total

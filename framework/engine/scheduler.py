@@ -82,7 +82,7 @@ class Engine(Runtime):
         if blocks or recovery.relaunched:
             self._journal.pool()
             self._replay = Replay(self, self.plan, self._journal, durability, logged, self.retrying)
-            if recovery.relaunched and (logged or self._journal.known):
+            if recovery.relaunched and self._replay.from_hosts:
                 self.meter.send(events.Resumed("log"))
             elif durability and blocks:
                 self.meter.send(events.Resumed("checkpoint", durability.number))

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns import Batch, Columns, items, nbytes, take
+from ..engine.block import ItemWatch
 from ..primitives import Primitives
 
 BATCH_ITEMS = 1 << 10
@@ -103,25 +104,30 @@ def _lists(batches: Iterable[Batch]) -> Iterator[list[Any]]:
 def _map(
     fn: Callable[[Any], Any], memory: int | None, index: int, batches: Iterable[Batch]
 ) -> Iterator[Batch]:
-    if memory is None:
-        return ([fn(item) for item in batch] for batch in _lists(batches))
-    return batched((fn(item) for batch in _lists(batches) for item in batch), memory)
+    with ItemWatch() as watch:
+        lists = watch(_lists(batches))
+        if memory is None:
+            yield from ([fn(item) for item in part] for part in lists)
+        else:
+            yield from batched((fn(item) for part in lists for item in part), memory)
 
 
 def _filter(fn: Callable[[Any], Any], index: int, batches: Iterable[Batch]) -> Iterator[Batch]:
-    for batch in batches:
-        if isinstance(batch, list):
-            yield [item for item in batch if fn(item)]
-        else:
-            keep = (bool(fn(item)) for part in _lists([batch]) for item in part)
-            yield take(batch, np.fromiter(keep, bool, len(batch)))
+    with ItemWatch() as watch:
+        for batch in batches:
+            if isinstance(batch, list):
+                yield [item for part in watch([batch]) for item in part if fn(item)]
+            else:
+                keep = (bool(fn(item)) for part in watch(_lists([batch])) for item in part)
+                yield take(batch, np.fromiter(keep, bool))
 
 
 def _flat_map(
     fn: Callable[[Any], Iterable[Any]], memory: int | None, index: int, batches: Iterable[Batch]
 ) -> Iterator[Batch]:
-    results = (fn(item) for batch in _lists(batches) for item in batch)
-    return batched(chain.from_iterable(results), memory)
+    with ItemWatch() as watch:
+        results = (fn(item) for part in watch(_lists(batches)) for item in part)
+        yield from batched(chain.from_iterable(results), memory)
 
 
 def _map_batches(fn: Callable[[Any], Any], index: int, batches: Iterable[Batch]) -> Iterator[Batch]:

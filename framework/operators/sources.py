@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..columns import Batch, Columns, nbytes
+from ..engine.block import ItemWatch
 from ..engine.storage.captured import Shared
 from ..engine.storage.serialized import Serialized, serialize
 from ..ranges import share
@@ -89,7 +90,11 @@ def _generate(
     n: int, blocks: int, fn: Callable[[int], Any] | None, memory: int | None, index: int
 ) -> Iterator[Batch]:
     numbers = share(n, blocks, index)
-    return batched(numbers if fn is None else (fn(number) for number in numbers), memory)
+    if fn is None:
+        yield from batched(numbers, memory)
+        return
+    with ItemWatch() as watch:
+        yield from batched((fn(number) for part in watch([numbers]) for number in part), memory)
 
 
 def _read_snapshot(blocks: Shared[list[tuple[Serialized, ...]]], index: int) -> Iterator[Batch]:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from planaria import InputError
+from planaria import InputError, Shards
+from planaria.framework.engine.durable import format_1
 from support import Kill, run
 
 FIXTURE = Path(__file__).with_name("checkpoint-v1")
@@ -70,6 +71,18 @@ def test_format_1_still_opens(tmp_path, rounds_computed):
         path.chmod(0o700)
     assert run(job, 3, checkpoint_dir=tmp_path / "c", resume=True).value == expected()
     assert sorted(rounds_computed) == [6, 7]
+
+
+@pytest.mark.parametrize("labels", [{"swap": "exchange"}, {}], ids=["listed", "forgotten"])
+def test_format_1_opens_after_a_stage_is_renamed(tmp_path, monkeypatch, capsys, labels):
+    shutil.copytree(FIXTURE, tmp_path / "c")
+    for path in [tmp_path / "c", *(tmp_path / "c").rglob("*")]:
+        path.chmod(0o700)
+    monkeypatch.setitem(Shards.exchange.__kwdefaults__, "name", "swap")
+    monkeypatch.setattr(format_1, "LABELS", labels)
+    assert run(job, 3, checkpoint_dir=tmp_path / "c", resume=True).value == expected()
+    assert min(probe.rounds) == (6 if labels else 0)
+    assert ("computed again" in capsys.readouterr().err) != bool(labels)
 
 
 def test_checkpoints_by_time_need_no_call(tmp_path, rounds_computed):

@@ -35,6 +35,8 @@ class Durability:
         assert root is not None
         self.saved: dict[int, str] = {}
         """The nodes that can be loaded, with the start of their files' names."""
+        self.results: set[Key] = set()
+        """Those of the checkpoint that the job resumed from."""
         self.horizon = 0
         """The operators up to which the checkpoint that the job resumed from is of use."""
         self._runtime, self._plan, self._journal = runtime, plan, journal
@@ -78,7 +80,7 @@ class Durability:
                 reason = f"it had {manifest.blocks} blocks, not {runtime.settings.blocks}"
                 raise self.refusal(reason, manifest)
             keys = self._repository.together(partial(self._read, manifest), operator.or_)
-            self._latest, self.horizon = manifest, manifest.operators
+            self._latest, self.horizon, self.results = manifest, manifest.operators, keys
             self._shapes = manifest.shapes | dict(keys)
             if manifest.format != 1:
                 self._journals, self._in_journals = manifest.journals, keys
@@ -94,7 +96,7 @@ class Durability:
                     self._runtime.digests.merge(record.load())
                 else:
                     keys.add(key := (label, int.from_bytes(record.parts[0], "little")))
-                    self._journal.add(key, Serialized(*record.parts[1:]))
+                    self._journal.add(key, Serialized(*record.parts[1:]), noted=False)
         return keys
 
     def meet(self, node: Node) -> int:

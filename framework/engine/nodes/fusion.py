@@ -125,7 +125,7 @@ class _Pass:
                 return
             yield held.pop()
 
-    def _source(self, node: Node, batches: Iterator[Any]) -> Iterator[Any]:
+    def _source(self, node: Local, batches: Iterator[Any]) -> Iterator[Any]:
         """Check the bytes that a source reads and, if it is the user's, a sample of its items."""
         read, sample = Hasher(), Hasher(sampled=True)
         nothing = read.value()
@@ -138,6 +138,7 @@ class _Pass:
             if node.foreign:
                 sample.add(held[0])
             yield held.pop()
+        node.reads_files |= read.value() != nothing
         if read.value() != nothing or (node.foreign and node.id in self._shared):
             read.add(sample.value())
             require_same(self._runtime, node, self._block, read)

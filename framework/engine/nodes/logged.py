@@ -116,7 +116,9 @@ def require_same(runtime: Runtime, node: Node, block: int, hasher: Hasher) -> No
                 found[parent.id] = parent
                 stack.append(parent)
     stage = [found[number] for number in sorted(found)]
-    culprits = [each for each in stage if each.foreign or not each.parents] or [node]
+    culprits = [each for each in stage if each.foreign or getattr(each, "reads_files", False)] or [
+        node
+    ]
     names = " or ".join(dict.fromkeys(each.describe() for each in culprits[-6:]))
     raise NotDeterministic(
         f"{names} is not deterministic: block {block} of {node.name} came out differently when it "

@@ -123,7 +123,7 @@ class _CapturingPickler(Pickler):
             return _find_shared, (obj.number,)
         elif kind is types.BuiltinFunctionType or isinstance(obj, type):
             self.foreign |= _is_foreign(obj.__module__ or "builtins")
-        elif kind.__module__ in _GENERATORS:
+        elif kind.__module__ in _GENERATORS and kind.__name__ != "SystemRandom":
             self.has_generator = True
         return super().reducer_override(obj)
 

@@ -40,14 +40,16 @@ class Journal:
     def __getitem__(self, key: Key) -> Serialized:
         return unpack(*self._entries[key])
 
-    def add(self, key: Key, value: Serialized) -> None:
-        """All ranks do this with the same value."""
+    def add(self, key: Key, value: Serialized, noted: bool = True) -> None:
+        """All ranks do this with the same value. What the script may never meet is not noted."""
         self._latest = None
         if value.nbytes > _EVERYWHERE_BYTES and not self.keeps:
-            self._latest = key, value
-        elif key not in self._entries:
-            blob, sizes = self._files.archive(value.parts), list(map(len, value.parts))
-            self._entries[key] = blob, sizes
+            self._latest = (key, value) if noted else None
+            return
+        if key not in self._entries:
+            self._entries[key] = self._files.archive(value.parts), list(map(len, value.parts))
+        if noted and not self._files.has((_ENTRY, key)):
+            blob, sizes = self._entries[key]
             self._files.note((_ENTRY, key), sizes, [blob])
 
     def commit(self) -> None:
@@ -79,7 +81,7 @@ class Journal:
         small = {k: self[k] for k in own - everywhere if sum(self._entries[k][1]) <= 1 << 10}
         pooled = self._comm.allreduce(small, operator.or_) if known != everywhere else {}
         for key, value in pooled.items():
-            self.add(key, value)
+            self.add(key, value, noted=False)
         self.known, self._everywhere = known, everywhere | pooled.keys()
 
     def fetch(self, key: Key) -> Serialized | None:
@@ -87,8 +89,6 @@ class Journal:
         if key in self._everywhere:
             return self[key]
         value = self._comm.allreduce(self[key] if key in self._entries else None, _either)
-        if value is not None:
-            self.add(key, value)
         return value
 
 

@@ -173,7 +173,7 @@ class Packer:
 
 def _is_flat(batch: Any) -> bool:
     """Whether a batch's rows lie in buffers, with no Python object for each."""
-    columns = batch.to_dict().values() if isinstance(batch, Columns) else [batch]
+    columns = batch.held().values() if isinstance(batch, Columns) else [batch]
     return not isinstance(batch, list) and not any(
         isinstance(column, np.ndarray) and column.dtype.hasobject for column in columns
     )

@@ -144,7 +144,10 @@ def loaded(pieces: Sequence[Any]) -> Iterator[Any]:
 
 
 def _types(batch: Columns) -> list[Any]:
-    return [(name, getattr(c, "dtype", None), type(c)) for name, c in batch.to_dict().items()]
+    return [
+        (name, column.dtype if type(column) is np.ndarray else getattr(column, "type", None))
+        for name, column in batch.held().items()
+    ]
 
 
 def _joined(kind: Any, held: list[Batch]) -> Any:
