@@ -67,14 +67,15 @@ class Parcel:
                 else:
                     self._spreading.append(entry)
         for entry in self._table.get(block, ()):
-            pieces.append(Piece(self, entry, None))
+            pieces.append(Piece(self.source, self, entry))
         for entry in self._spreading:
             spread, place = entry[2], block - entry[1]
             if type(spread) is list:
                 if 0 <= place < len(spread) - 1 and spread[place] < spread[place + 1]:
-                    pieces.append(Piece(self, entry, slice(spread[place], spread[place + 1])))
+                    rows = slice(spread[place], spread[place + 1])
+                    pieces.append(Piece(self.source, self, entry, rows))
             elif spread >> block & 1:  # type: ignore[operator]
-                pieces.append(Piece(self, entry, None))
+                pieces.append(Piece(self.source, self, entry))
 
     def rows(self, entry: Entry, rows: slice) -> Any:
         """Part of a sliced message."""
@@ -97,8 +98,11 @@ class Piece:
 
     __slots__ = ("_entry", "_parcel", "_rows", "source")
 
-    def __init__(self, parcel: Parcel, entry: Entry, rows: slice | None) -> None:
-        self.source, self._parcel, self._entry, self._rows = parcel.source, parcel, entry, rows
+    def __init__(
+        self, source: int, stored: Parcel, entry: Entry | None = None, rows: slice | None = None
+    ) -> None:
+        self.source, self._parcel, self._rows = source, stored, rows
+        self._entry = entry or stored.entries[0]
 
     @property
     def nbytes(self) -> int:

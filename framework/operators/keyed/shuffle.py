@@ -103,7 +103,7 @@ def split(batch: Batch, labels: np.ndarray, count: int) -> Iterator[tuple[int, B
             yield label, take(batch, order[start:stop])
 
 
-def route(batches: Iterable[Batch], placement: Placement) -> Iterator[tuple[range, Slices]]:
+def route(batches: Iterable[Batch], placement: Placement) -> Iterator[tuple[Any, Any]]:
     """The messages that bring each item to its block, where they arrive as batches."""
     for batch in batches:
         order, bounds = _by_label(placement.destinations(batch), placement.blocks)
@@ -112,7 +112,7 @@ def route(batches: Iterable[Batch], placement: Placement) -> Iterator[tuple[rang
 
 def scatter(
     batches: Iterable[Batch], placement: Placement, budget: int | None
-) -> Iterator[tuple[range, Slices]]:
+) -> Iterator[tuple[Any, Any]]:
     """`route` in chunks that stay in the processor's cache, yet make messages of a useful size."""
     limit = min(max(_CACHED, placement.blocks * _MESSAGE), chunk_for(budget))
     return route(chunks(batches, limit), placement)
