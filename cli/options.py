@@ -61,6 +61,12 @@ def job_options(wanted: Callable[[str, str], bool]) -> list[JobOption]:
         "SIGKILL rank R in its S-th exchange, or by time (R@1.5s). Repeatable.",
         multiple=True,
     )
+    add(
+        "--kill-host",
+        "NAME@S",
+        "Lose a host, or a --domains label, with all that it stored. Repeatable.",
+        multiple=True,
+    )
     add("--simulate", None, "Killed ranks drop their data and leave instead. Works on any MPI.")
 
     section = "Reporting"
@@ -77,10 +83,17 @@ def job_options(wanted: Callable[[str, str], bool]) -> list[JobOption]:
     add(
         "--max-restarts",
         "N",
-        f"Relaunch at most N times. Default {DEFAULT_MAX_RESTARTS}.",
+        f"Relaunch at most N times. Default: {DEFAULT_MAX_RESTARTS} in a row without progress.",
         type=int,
-        default=DEFAULT_MAX_RESTARTS,
     )
+    add(
+        "--spare-hosts",
+        "K",
+        "Hold the last K hosts or labels back, to replace those that are lost.",
+        type=int,
+        default=0,
+    )
+    add("--regrow", None, "After ranks die on a host that lives, return to the full number.")
     add(
         "--max-requeues",
         "N",
@@ -106,8 +119,21 @@ def job_options(wanted: Callable[[str, str], bool]) -> list[JobOption]:
         "A memory-backed folder that every host has. Default /dev/shm.",
         envvar="PLANARIA_HOST_DIR",
     )
-    add("--mpirun", "PATH", "The site's mpirun or mpiexec.", envvar="PLANARIA_MPIRUN")
+    add(
+        "--launcher",
+        "mpirun|srun",
+        "How ranks are started. Default: mpirun, unless the site's MPI has none.",
+        envvar="PLANARIA_START_WITH",
+    )
+    add("--mpirun", "PATH", "The site's mpirun or mpiexec, or 'bundled'.", envvar="PLANARIA_MPIRUN")
     add("--mpi-library", "PATH", "The libmpi that belongs to it.", envvar="PLANARIA_MPI_LIBRARY")
-    add("--mpi-arg", "ARGS", "More arguments for mpirun. Repeatable.", "mpi_args", multiple=True)
+    add(
+        "--mpi-arg",
+        "ARGS",
+        "More arguments for mpirun or srun. Repeatable.",
+        "mpi_args",
+        multiple=True,
+    )
+    add("--ulfm", None, "Recover in place even where that may cost the fast network.")
     add("--no-ulfm", None, "Do not use MPI's fault tolerance: every real failure is a relaunch.")
     return options

@@ -4,9 +4,10 @@ Importing this package loads neither MPI nor NumPy; :func:`world` does.
 """
 
 from .communicator import Communicator, Failure
+from .environment import launched
 from .errors import CommunicationError, RankFailure
 from .injection import Kill, parse_kills
-from .process import launched, leave, world
+from .process import leave, world
 
 __all__ = [
     "CommunicationError",

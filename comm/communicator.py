@@ -58,6 +58,8 @@ class Communicator:
         self.failures: list[Failure] = []
         self.messages_sent = self.bytes_sent = 0
         self.on_kill: Callable[[Kill], None] | None = None
+        self.on_failure: Callable[[list[int]], None] | None = None
+        """Called with the dead ranks before the program learns of them."""
         self.on_departure: Callable[[], None] | None = None
         self._transport = transport
         self._simulate = simulate
@@ -89,7 +91,7 @@ class Communicator:
         self._kills = [kill for kill in kills if kill.rank == self.rank]
         self._armed_at = time.monotonic()
         for kill in self._kills:
-            if kill.seconds is not None and not self._simulate:
+            if kill.seconds is not None and self._is_real(kill):
                 timer = threading.Timer(kill.seconds, self._die, (kill, {}))
                 timer.daemon = True
                 timer.start()
@@ -247,7 +249,7 @@ class Communicator:
 
     def _transfer(self, sends: Mapping[int, Frames], sources: Sequence[int]) -> dict[int, Frames]:
         tag = self._tag
-        if sends and self._doom and self._doom.delivered < 1 and not self._simulate:
+        if sends and self._doom and self._doom.delivered < 1 and self._is_real(self._doom):
             reached = list(sends)[: round(self._doom.delivered * len(sends))]
             self._die(self._doom, {rank: sends[rank] for rank in reached})
         self.messages_sent += len(sends)
@@ -263,11 +265,15 @@ class Communicator:
         self.exchanges += 1
         for kill in self._kills:
             overdue = kill.seconds is not None and time.monotonic() >= self._armed_at + kill.seconds
-            if overdue or kill.exchange == self.exchanges:
+            due = overdue or kill.exchange == self.exchanges
+            if due and not (self._doom and self._doom.host):
                 self._doom = kill
 
+    def _is_real(self, kill: Kill) -> bool:
+        return not self._simulate or kill.host is not None
+
     def _end(self, vote: int = 0) -> int:
-        if self._doom and not self._simulate:
+        if self._doom and self._is_real(self._doom):
             self._die(self._doom, {})
         return self._conclude(vote)
 
@@ -303,6 +309,8 @@ class Communicator:
             raise CommunicationError("a message was lost although no rank has died")
         self.members = tuple(sorted(set(self.members).difference(dead)))
         self.failures += (Failure(rank, self.exchanges) for rank in dead)
+        if self.on_failure:
+            self.on_failure(dead)
         raise RankFailure(dead)
 
     def _agree(self, bits: int, unless_failed: int = 0) -> int:

@@ -122,6 +122,19 @@ class Killed(RankEvent):
     exchange: int
 
 
+class Survived(RankEvent):
+    """The rank has learned of deaths, and waits for `Proceed` before it recovers in place."""
+
+    dead: list[int]
+
+
+class Transport(RankEvent):
+    """What carries the messages between hosts. Sent by the first rank."""
+
+    kind = "transport"
+    text: str
+
+
 class Exit(RankEvent):
     """The task has ended on this rank."""
 
@@ -314,6 +327,10 @@ class Stop(Event):
     """Write a checkpoint and end."""
 
 
+class Proceed(Event):
+    """The answer to `Survived`: the dead ranks' children are gone, and no relaunch is wanted."""
+
+
 class Release(Event):
     """All ranks have finished, so leaving cannot look like a failure."""
 
@@ -335,6 +352,25 @@ class CountRanks(Event):
     attempt: int
 
 
+class Inspect(Event):
+    """A rank's link has closed. End its children, and answer with `RankDied`."""
+
+    attempt: int
+    rank: int
+
+
+class Clear(Event):
+    """End what is left of a launch, and answer with `Cleared`."""
+
+    attempt: int
+    erase: list[str]
+    """The labels whose stored data is to go, once the ranks are dead."""
+
+
+class Leave(Event):
+    """The host has an agent already. Go, and touch nothing."""
+
+
 class Finish(Event):
     """End the job's processes, remove its files, answer with `Finished`, and leave."""
 
@@ -346,6 +382,8 @@ class AgentHello(Event):
     """The first event."""
 
     host: str
+    name: str = ""
+    """The host's name in the job's list, if the launcher has started this agent by it."""
 
 
 class AgentHeartbeat(Event):
@@ -365,6 +403,29 @@ class Frozen(Event):
     kind = "frozen"
     attempt: int
     rank: int
+
+
+class RankDied(Event):
+    """What can be told of a rank's end from its host."""
+
+    attempt: int
+    rank: int
+    status: int | None = None
+    """The exit status or the negated signal, where the system tells."""
+    memory: bool = False
+    """Whether the kernel has killed it for want of memory."""
+    trace: str = ""
+    """What `faulthandler` wrote."""
+    activity: Any = None
+    """The block that it was working on."""
+
+
+class Cleared(Event):
+    """No process of that launch is left on this host."""
+
+    attempt: int
+    room: bool
+    """Whether the job's folder is fit for MPI's files."""
 
 
 class Finished(Event):
@@ -415,6 +476,13 @@ class Death(Event):
 
     kind = "death"
     rank: int
+
+
+class HostLost(Event):
+    """A host's connections have closed or fallen silent, or ``--kill-host`` has fired."""
+
+    kind = "host_lost"
+    host: str
 
 
 class Relaunch(Event):

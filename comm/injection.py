@@ -1,6 +1,7 @@
 """Failures on request."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 
@@ -16,6 +17,8 @@ class Kill:
     exchange: int | None = None
     seconds: float | None = None
     delivered: float = 0.5
+    host: str | None = None
+    """If set, this is the loss of that whole host, which is left to the launcher."""
 
     def __post_init__(self) -> None:
         if (self.exchange is None) == (self.seconds is None):
@@ -24,9 +27,10 @@ class Kill:
             raise ValueError(f"{self}: exchanges count from 1")
 
     def __str__(self) -> str:
+        victim = self.host or self.rank
         if self.seconds is None:
-            return f"{self.rank}@{self.exchange}"
-        return f"{self.rank}@{f'{self.seconds:f}'.rstrip('0').rstrip('.')}s"
+            return f"{victim}@{self.exchange}"
+        return f"{victim}@{f'{self.seconds:f}'.rstrip('0').rstrip('.')}s"
 
 
 def parse_kills(text: str) -> list[Kill]:
@@ -35,14 +39,29 @@ def parse_kills(text: str) -> list[Kill]:
     >>> [str(kill) for kill in parse_kills("0@12, 3@1.5s")]
     ['0@12', '3@1.5s']
     """
-    kills = []
+    return [
+        Kill(int(victim), *moment)
+        for victim, moment in _entries(text, "[0-9]+", "RANK@EXCHANGE (0@12) or 0@1.5s")
+    ]
+
+
+def parse_host_kills(text: str) -> list[Kill]:
+    """The same for ``NAME@EXCHANGE`` and ``NAME@SECONDSs``. They have no rank yet.
+
+    >>> [(kill.host, kill.seconds) for kill in parse_host_kills("me@node7@1.5s")]
+    [('me@node7', 1.5)]
+    """
+    return [
+        Kill(-1, *moment, host=victim)
+        for victim, moment in _entries(text, ".+", "NAME@EXCHANGE (a@12) or a@1.5s")
+    ]
+
+
+def _entries(
+    text: str, victim: str, form: str
+) -> Iterator[tuple[str, tuple[int | None, float | None]]]:
     for word in filter(None, map(str.strip, text.split(","))):
-        match = re.fullmatch(r"([0-9]+)@(?:([0-9]+)|([0-9]+\.?[0-9]*|\.[0-9]+)s)", word)
+        match = re.fullmatch(rf"({victim})@(?:([0-9]+)|([0-9]+\.?[0-9]*|\.[0-9]+)s)", word)
         if match is None:
-            raise ValueError(f"{word!r} is not a kill; write RANK@EXCHANGE (0@12) or 0@1.5s")
-        rank, exchange, seconds = match.groups()
-        if exchange is not None:
-            kills.append(Kill(int(rank), exchange=int(exchange)))
-        else:
-            kills.append(Kill(int(rank), seconds=float(seconds)))
-    return kills
+            raise ValueError(f"{word!r} is not a kill; write {form}")
+        yield match[1], (int(match[2]), None) if match[2] else (None, float(match[3]))

@@ -19,9 +19,10 @@ from multiprocessing.connection import Connection, answer_challenge, deliver_cha
 from typing import Any
 
 from .communicator import Communicator
-from .events import Event, Heartbeat, RankEvent, Release, Stop
+from .events import Event, Heartbeat, Proceed, RankEvent, Release, Stop, Survived
 
 BEAT_SECONDS = 0.5
+_ANSWER_SECONDS = 5.0
 Address = str | tuple[str, int]  # a Unix socket's path, or a TCP host and port
 
 
@@ -48,15 +49,10 @@ class Channel:
         """Connect to the first of the launcher's addresses that answers."""
         problems = []
         for address in addresses:
-            family = socket.AF_UNIX if isinstance(address, str) else socket.AF_INET
-            line = socket.socket(family)
-            line.settimeout(None if family == socket.AF_UNIX else 5)
             try:
-                line.connect(address if isinstance(address, str) else tuple(address))
-                return cls(line, key, patience, serving=False)
+                return cls(_connect(address), key, patience, serving=False)
             except (OSError, EOFError, AuthenticationError) as problem:
-                line.close()
-                problems.append(f"{address}: {problem}")
+                problems.append(f"{address!r}: {problem}")
         raise ConnectionError(f"cannot reach the launcher ({'; '.join(problems)})")
 
     def send(self, message: Event) -> None:
@@ -80,6 +76,18 @@ class Channel:
         """Release this process's descriptors."""
         self._stream.close()
         self._socket.close()
+
+
+def _connect(address: Address) -> socket.socket:
+    if not isinstance(address, str):
+        return socket.create_connection((address[0], address[1]), 5)
+    line = socket.socket(socket.AF_UNIX)
+    try:
+        line.connect(address)
+    except OSError:
+        line.close()
+        raise
+    return line
 
 
 def _notice_cuts(line: socket.socket, patience: float) -> None:
@@ -108,6 +116,7 @@ class Link:
         """Set when all ranks have finished, so that leaving cannot look like a failure."""
         self.comm: Communicator | None = None
         self._channel = channel
+        self._proceed = threading.Event()
         threading.Thread(target=self._keep_in_touch, name="planaria-link", daemon=True).start()
 
     def send(self, event: RankEvent) -> None:
@@ -115,12 +124,20 @@ class Link:
         event.stamp(self.rank)
         self._channel.send(event)
 
+    def ask_to_recover(self, dead: list[int]) -> None:
+        """Wait until the launcher has looked into these deaths. It may end this rank instead."""
+        self._proceed.clear()
+        self.send(Survived(dead))
+        self._proceed.wait(_ANSWER_SECONDS)
+
     def _keep_in_touch(self) -> None:
         try:
             while True:
                 match self._channel.receive(BEAT_SECONDS):
                     case Stop():
                         self.stop_requested = True
+                    case Proceed():
+                        self._proceed.set()
                     case Release():
                         self.released.set()
                 if self.comm is not None:

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import re
 import signal
 import struct
 import time
@@ -26,6 +27,29 @@ _LENGTH = struct.Struct("<q")
 _ENVELOPE = 3968  # fits the smallest eager limit, that of shared memory
 _SPIN_SECONDS = 0.0005
 _NAP_SECONDS = 0.001
+
+
+def vendor() -> str:
+    """Such as ``Open MPI 5.0.11``."""
+    name, version = MPI.get_vendor()
+    said = re.search(r"(Intel|CRAY MPICH)\D*([0-9.]+)", MPI.Get_library_version())
+    if said:  # mpi4py takes every library with MPICH's ABI for MPICH
+        return f"{'Intel MPI' if said[1] == 'Intel' else 'Cray MPICH'} {said[2]}"
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+def layer() -> str:
+    """The part of the library that carries messages, such as ``pml ucx``, if it can be told."""
+    if MPI.get_vendor()[0] != "Open MPI":
+        device = re.search(r"Device:\s*(\S+)", MPI.Get_library_version())
+        return device[1] if device else ""
+    with contextlib.suppress(OSError, ValueError):
+        library = ctypes.CDLL(MPI.__file__)
+        chosen = (ctypes.c_char * 148).in_dll(library, "mca_pml_base_selected_component")
+        # Every component starts with its versions and names, of which its own is the last.
+        if re.fullmatch(rb"\w+", name := chosen.raw[84:].partition(b"\0")[0]):
+            return f"pml {name.decode()}"
+    return ""
 
 
 class MpiTransport(Transport):

@@ -6,14 +6,21 @@
 import contextlib
 import mmap
 import os
+import struct
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 LINUX = sys.platform == "linux" and os.environ.get("PLANARIA_PORTABLE", "") in ("", "0")
 
 _CGROUPS = "/sys/fs/cgroup"
 _POPULATE_WRITE = 23  # since Linux 5.14; Python has no name for it
 _ZEROS = 1 << 20
+_PIDFD_GET_INFO, _PIDFD_INFO_EXIT = 0xC040FF0B, 1 << 3  # since Linux 6.15
+_PIDFD_INFO = struct.Struct("Q52xi")
+_EXITING = 4  # among the flags in /proc/PID/stat
+_DEVICES = "/sys/class"
+_ADAPTERS = {"cxi": "Slingshot", "efa": "EFA", "rdmap": "EFA", "hfi1": "Omni-Path"}
 
 
 def resident_bytes() -> int:
@@ -36,20 +43,25 @@ def available_memory() -> int:
     return int(psutil.virtual_memory().available)
 
 
-def _room_in_cgroups() -> Iterator[int]:
+def _cgroups() -> Iterator[tuple[str, bool]]:
+    """The folders of this process's memory cgroups, innermost first, and whether of version 1."""
     with open("/proc/self/cgroup") as listing:
         groups = [line.rstrip("\n").split(":", 2) for line in listing]
     for _, controllers, path in groups:
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        names = ("limit_in_bytes", "usage_in_bytes") if controllers else ("max", "current")
-        prefix, steps = "total_" if controllers else "", path.rstrip("/").split("/")
-        for depth in range(len(steps), 0, -1):
-            folder = os.path.join(_CGROUPS, controllers, *steps[1:depth])
-            with contextlib.suppress(OSError, KeyError, ValueError):  # no limit reads "max"
-                limit, used = (_number(f"{folder}/memory.{name}") for name in names)
-                stat = _table(f"{folder}/memory.stat")
-                yield limit - used + stat[f"{prefix}inactive_file"] + stat[f"{prefix}active_file"]
+        if not controllers or "memory" in controllers.split(","):
+            steps = path.rstrip("/").split("/")
+            for depth in range(len(steps), 0, -1):
+                yield os.path.join(_CGROUPS, controllers, *steps[1:depth]), bool(controllers)
+
+
+def _room_in_cgroups() -> Iterator[int]:
+    for folder, old in _cgroups():
+        names = ("limit_in_bytes", "usage_in_bytes") if old else ("max", "current")
+        prefix = "total_" if old else ""
+        with contextlib.suppress(OSError, KeyError, ValueError):  # no limit reads "max"
+            limit, used = (_number(f"{folder}/memory.{name}") for name in names)
+            stat = _table(f"{folder}/memory.stat")
+            yield limit - used + stat[f"{prefix}inactive_file"] + stat[f"{prefix}active_file"]
 
 
 def _number(path: str) -> int:
@@ -83,3 +95,95 @@ def release(mapped: mmap.mmap, start: int) -> None:
     if LINUX and start < len(mapped):
         with contextlib.suppress(OSError):
             mapped.madvise(mmap.MADV_REMOVE, start, len(mapped) - start)
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if LINUX else os.cpu_count() or 1
+
+
+def memory_folder() -> str:
+    """A memory-backed folder or, where there is none, the temporary one."""
+    if LINUX and os.access("/dev/shm", os.W_OK):
+        return "/dev/shm"
+    import tempfile
+
+    return tempfile.gettempdir()
+
+
+def socket_without_file(name: str) -> str | None:
+    """An address for a Unix socket that needs no file, which could be deleted."""
+    return f"\0{name}" if LINUX else None
+
+
+def library_names(stem: str, version: int) -> list[str]:
+    """What a shared library may be called."""
+    return [f"{stem}.so.{version}"] + ([] if LINUX else [f"{stem}.{version}.dylib"])
+
+
+def mapped_files() -> set[str]:
+    """The files that this process has mapped, where the system tells."""
+    if LINUX:
+        with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+            return {line[line.index("/") : -1] for line in maps if "/" in line}
+    return set()
+
+
+def environment_of(process: Any) -> dict[str, str] | None:
+    """The environment with which a `psutil.Process` started, where that can be read."""
+    return process.environ() if LINUX else None
+
+
+def fast_networks() -> list[str]:
+    """The kinds of network adapter on this host that MPI can use without TCP."""
+    found = set()
+    for group in ("infiniband", "cxi") if LINUX else ():
+        with contextlib.suppress(OSError):
+            for device in os.listdir(os.path.join(_DEVICES, group)):
+                known = (kind for start, kind in _ADAPTERS.items() if device.startswith(start))
+                found.add(next(known, "InfiniBand or RoCE"))
+    return sorted(found)
+
+
+def memory_kills() -> int:
+    """How many processes this host's kernel has killed for want of memory, also within cgroups."""
+    if LINUX:
+        with contextlib.suppress(OSError, KeyError, ValueError):
+            return _table("/proc/vmstat")["oom_kill"]
+    return 0
+
+
+class ExitWatch:
+    """Learns how a process has ended without being its parent."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid, self._handle = pid, None
+        if LINUX:
+            with contextlib.suppress(AttributeError, OSError):
+                self._handle = os.pidfd_open(pid)
+
+    def status(self) -> int | None:
+        """The exit status or the negated signal. Older kernels tell only until it is reaped."""
+        if not LINUX:
+            return None
+        with (
+            contextlib.suppress(OSError, IndexError),
+            open(f"/proc/{self._pid}/stat", "rb") as stat,
+        ):
+            fields = stat.read().rpartition(b")")[2].split()
+            if int(fields[6]) & _EXITING and int(fields[49]):
+                return os.waitstatus_to_exitcode(int(fields[49]))
+        if self._handle is not None:
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                asked = _PIDFD_INFO.pack(_PIDFD_INFO_EXIT, 0)
+                mask, status = _PIDFD_INFO.unpack(fcntl.ioctl(self._handle, _PIDFD_GET_INFO, asked))
+                if mask & _PIDFD_INFO_EXIT:
+                    return os.waitstatus_to_exitcode(status)
+        return None
+
+    def close(self) -> None:
+        if self._handle is not None:
+            os.close(self._handle)
+            self._handle = None

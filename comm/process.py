@@ -10,6 +10,12 @@ from typing import TYPE_CHECKING, NoReturn
 
 from .communicator import Communicator
 from .domains import assign_domains, given_labels
+from .environment import (
+    announced_size,
+    forget_the_parents_job,
+    keep_from_children,
+    launched,
+)
 from .errors import RankFailure
 from .injection import parse_kills
 from .solo import SoloTransport
@@ -20,10 +26,7 @@ if TYPE_CHECKING:
 _world: Communicator | None = None
 _mpi: "MpiTransport | None" = None
 
-
-def launched() -> bool:
-    """Whether an MPI launcher started this process."""
-    return any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"))
+forget_the_parents_job()
 
 
 def world() -> Communicator:
@@ -43,10 +46,9 @@ def _join() -> Communicator:
     simulate = os.environ.get("PLANARIA_SIMULATE", "") not in ("", "0")
     if launched():
         will_finalize = "mpi4py.MPI" in sys.modules and f"{__package__}.mpi" not in sys.modules
-        from .mpi import MpiTransport
-
-        _mpi = MpiTransport()
+        _mpi = _start_mpi()
         atexit.register(_leave_at_exit, will_finalize)
+        keep_from_children()
     comm = Communicator(_mpi or SoloTransport(), simulate=simulate)
     hosts = None
     while hosts is None:
@@ -58,6 +60,31 @@ def _join() -> Communicator:
     comm.exchanges = 0
     comm.arm(kills)
     return comm
+
+
+def _start_mpi() -> "MpiTransport":
+    from .libraries import library_of_this_launch
+
+    if library := library_of_this_launch():
+        if os.sep in library and os.pathsep not in library and not os.path.exists(library):
+            raise ValueError(f"the MPI library {library} does not exist.")
+        os.environ["MPI4PY_LIBMPI"] = library
+    started = announced_size()
+    from .mpi import MpiTransport, vendor
+
+    transport = MpiTransport()
+    if transport.size == 1 and started not in (None, 1):
+        way_out = "Name the library of that mpirun with --mpi-library or PLANARIA_MPI_LIBRARY"
+        if "OMPI_COMM_WORLD_SIZE" not in os.environ and "MPI_LOCALNRANKS" not in os.environ:
+            way_out = (
+                "Give srun the --mpi= that this library needs (pmix for Open MPI, pmi2 for MPICH), "
+                "or unset SLURM_STEP_NUM_TASKS and PMI_SIZE if the tasks are meant to be separate"
+            )
+        raise ValueError(
+            f"{started} ranks were started, but {vendor()} sees each of them alone, so each would "
+            f"run the whole job. {way_out}; or leave the start to `planaria run`."
+        )
+    return transport
 
 
 def leave(status: int = 0) -> NoReturn:

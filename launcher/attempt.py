@@ -11,13 +11,15 @@ from typing import Any
 
 from ..comm import events
 from ..comm.link import BEAT_SECONDS
-from .job import BAD_USAGE, BEYOND_RECOVERY, JOB_ERROR, SUSPENDED, Ending
+from .job import BAD_USAGE, JOB_ERROR, SUSPENDED, Ending
 
 _SETTLE_SECONDS = 0.3  # for the other consequences of one cause to come in
+_BRIEF_SECONDS = 0.05  # the same where they can change only how a relaunch is explained
 _ERROR_SECONDS = 1.0  # for the other ranks to end on the same error, and flush
 _MPIRUN_SECONDS = 3.0  # for mpirun to exit once it has no ranks
 _FRESH_SECONDS = 4 * BEAT_SECONDS
 _WEDGE_SECONDS = 10.0
+_UNNOTICED_SECONDS = 2.0
 _START_SECONDS = 30.0
 
 
@@ -38,6 +40,14 @@ class Rank:
     died: float | None = None
     cause: str | None = None
     """Why it died, if known: ``injected``, ``frozen`` or ``cut off``."""
+    report: events.RankDied | None = None
+    noticed: bool = False
+    """Whether MPI has told another rank of its death."""
+
+    @property
+    def exit_status(self) -> int:
+        """Positive if it is known to have left by ``exit``, with an error."""
+        return max(0, self.report.status or 0) if self.report else 0
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,10 @@ class Breakdown:
     """The ranks whose death was the cause, not a consequence."""
     otherwise: Ending | None = None
     """If set, a relaunch makes sense only from a checkpoint, and without one this is the end."""
+    lost: tuple[str, ...] = ()
+    """The hosts or labels that ``--kill-host`` has taken."""
+    grows: bool = False
+    """Whether the only reason is that a host can be taken back."""
 
 
 class Attempt:
@@ -63,7 +77,10 @@ class Attempt:
         """The signal from which a rank has crashed, as opposed to being killed."""
         self.daemonless: str | None = None
         """The host on which mpirun has lost its daemon."""
+        self.agentless: set[str] = set()
+        """The hosts whose agent has hung up during this launch."""
         self.mpirun_status: int | None = None
+        self.last_hello = now
         self.began = self.last_start = now
         self._stall, self._simulate = stall, simulate
         self._in_place = True
@@ -105,7 +122,7 @@ class Attempt:
         running = rank.ending is None and rank.died is None
         match event:
             case events.Hello():
-                rank.host, self.last_start = event.host, now
+                rank.host, self.last_start, self.last_hello = event.host, now, now
             case events.Ready():
                 rank.ready, self.last_start, self._in_place = True, now, event.in_place
             case events.Heartbeat():
@@ -118,6 +135,11 @@ class Attempt:
                 for dead in event.dead:
                     entry = {"exchange": event.exchange, "recovered_by": event.by}
                     self.recoveries[dead] = {"rank": dead, **entry}
+            case events.Survived():
+                for dead in event.dead:
+                    self.ranks[dead].noticed = True
+            case events.RankDied():
+                rank.report = rank.report or event
             case events.Exit() if rank.died is None:
                 rank.ending, rank.ended = event.ending, now
                 rank.exchanges, rank.failures = event.exchanges, event.failures
@@ -127,6 +149,20 @@ class Attempt:
                 rank.died, rank.cause = rank.died or now, "frozen"  # its hangup may have come first
             case events.Hangup() if running:
                 rank.died, rank.cause = now, "cut off" if event.cut else None
+
+    def strike(self, number: int, now: float) -> None:
+        """Note a death on request that the rank had no time to announce."""
+        rank = self.ranks[number]
+        if rank.cause != "injected":
+            announced = [other.exchanges for other in self.ranks if other.cause == "injected"]
+            rank.died, rank.cause = rank.died or now, "injected"
+            rank.exchanges = max(announced, default=rank.exchanges)
+
+    def vanished(self) -> list[str]:
+        """The hosts whose ranks and agent have all gone."""
+        hosts = {rank.host for rank in self.ranks if rank.died is not None}
+        busy = {rank.host for rank in self.ranks if rank.died is None}
+        return sorted(self.agentless & hosts - busy) if self.agentless else []
 
     def lose_hosts(self, hosts: Container[str]) -> tuple[int, ...]:
         """The ranks of these hosts. What was recovered since they died no longer counts.
@@ -155,19 +191,25 @@ class Attempt:
         if done and not self.running:
             return self.spokesman().ending
         if len(dead) == len(self.ranks) and all(r.cause == "injected" for r in self.ranks):
-            return _all_dead(len(dead))
+            return self._all_dead()
+        if (gone := self.vanished()) and not done:
+            return Breakdown(f"lost touch with {', '.join(gone)}", self.lose_hosts(gone))
         if self.daemonless and not done:
             short = self.daemonless.partition(".")[0]
             hosts = {r.host for r in self.ranks if r.host and r.host.partition(".")[0] == short}
             return Breakdown(f"mpirun lost its daemon on {self.daemonless}", self.lose_hosts(hosts))
         first_loss = self.ranks[lost[0]].died if lost else None
-        if first_loss is not None and now - first_loss >= _SETTLE_SECONDS:
+        if first_loss is not None and now - first_loss >= _BRIEF_SECONDS:
             if cut := tuple(n for n in lost if self.ranks[n].cause == "cut off"):
                 return Breakdown(f"host {self.ranks[cut[0]].host} is cut off", cut)
             if early := [n for n in lost if not self.ranks[n].ready]:
                 return Breakdown(f"rank {early[0]} died during start-up", (early[0],))
             if not self._in_place and not done:
                 return self._not_survivable(lost)
+            # Open MPI takes such an exit for a normal end, and tells the other ranks nothing.
+            left = [n for n in lost if self.ranks[n].exit_status and not self.ranks[n].noticed]
+            if left and not done:
+                return Breakdown(self.describe(left[:1]), self._unrecovered())
         if not self.running or self.mpirun_status is not None:
             return self._without_mpirun(lost, now)
         return self._stalled(bool(lost), ended, now)
@@ -185,16 +227,26 @@ class Attempt:
             return Breakdown(f"rank {lost[0]} died during start-up", (lost[0],))
         if lost and not self._in_place and ending.status != SUSPENDED:
             return self._not_survivable(lost)
-        unrecovered = tuple(n for n in self.dead if n not in self.recoveries)
+        unrecovered = self._unrecovered()
         if ending.error == "CommunicationError":
             return Breakdown("MPI lost a message", unrecovered)
         if ending.error == "Unrecoverable":
             return Breakdown("failures destroyed data for good", unrecovered, otherwise=ending)
         return ending
 
+    def _unrecovered(self) -> tuple[int, ...]:
+        return tuple(n for n in self.dead if n not in self.recoveries)
+
+    def _all_dead(self) -> Breakdown:
+        who = "the only rank" if len(self.ranks) == 1 else f"all {len(self.ranks)} ranks"
+        return Breakdown(f"{who} died", self._unrecovered())
+
     def _not_survivable(self, lost: list[int]) -> Breakdown:
         # mpirun kills the rest after the first death, so only that one and the explained count.
-        culprits = tuple(n for n in lost if self.ranks[n].cause) or (lost[0],)
+        def explained(rank: Rank) -> bool:
+            return bool(rank.cause or (rank.report and rank.report.activity and rank.report.trace))
+
+        culprits = tuple(n for n in lost if explained(self.ranks[n])) or (lost[0],)
         why = "under --simulate" if self._simulate else "without ULFM"
         return Breakdown(f"{self.describe(culprits)}, which cannot be survived {why}", culprits)
 
@@ -202,8 +254,8 @@ class Attempt:
         status = self.mpirun_status
         if status is None:
             last = max(rank.died or rank.ended for rank in self.ranks)
-            return Breakdown("all ranks died") if now - last > _MPIRUN_SECONDS else None
-        if now - self._mpirun_ended < _SETTLE_SECONDS:
+            return self._all_dead() if now - last > _MPIRUN_SECONDS else None
+        if now - self._mpirun_ended < (_SETTLE_SECONDS if self.running else _BRIEF_SECONDS):
             return None
         if status < 0:
             return Breakdown(f"mpirun was killed by signal {-status}")
@@ -217,9 +269,8 @@ class Attempt:
         unrecovered = tuple(n for n in lost if n not in self.recoveries)
         if self.crash:
             return Breakdown(f"a rank crashed ({self.crash})", unrecovered)
-        if status:
-            return Breakdown("mpirun gave up")
-        return Breakdown("all ranks died", unrecovered, otherwise=_all_dead(len(self.ranks)))
+        explained = any(self.ranks[n].exit_status for n in lost)
+        return Breakdown("mpirun gave up") if status and not explained else self._all_dead()
 
     def _stalled(self, wounded: bool, ended: list[Rank], now: float) -> Ending | Breakdown | None:
         if self.starting:
@@ -230,6 +281,10 @@ class Attempt:
         limit = max(
             min(self._stall, _WEDGE_SECONDS) if wounded else self._stall, 2 * _FRESH_SECONDS
         )
+        silent = [n for n in self._unrecovered() if not self.ranks[n].noticed]
+        silent = [n for n in silent if (r := self.ranks[n].report) and r.status is None]
+        if silent := [n for n in silent if not self.ranks[n].cause]:
+            limit = _UNNOTICED_SECONDS  # it may have left by `exit`, of which MPI says nothing
         # A rank that holds the GIL sends no beats, and an old one says nothing about now.
         if not all(r.waited >= limit and now - r.heard < _FRESH_SECONDS for r in self.running):
             return None
@@ -240,17 +295,19 @@ class Attempt:
             number = next(n for n, rank in enumerate(self.ranks) if rank is ended[0])
             cause = f"rank {number} ended while the others still needed it"
             return Ending.plain(JOB_ERROR, f"{cause}. All ranks must run the same operations.")
-        unrecovered = tuple(n for n in self.dead if n not in self.recoveries)
-        return Breakdown(f"all ranks have waited in MPI for {limit:g} s", unrecovered)
+        if silent:
+            return Breakdown(f"{self.describe(silent)} unnoticed by MPI", self._unrecovered())
+        return Breakdown(f"all ranks have waited in MPI for {limit:g} s", self._unrecovered())
 
     def describe(self, dead: tuple[int, ...] | list[int]) -> str:
         """Such as ``ranks 1 and 2 died``."""
         *others, last = sorted(dead)
         names = f"ranks {', '.join(map(str, others))} and {last}" if others else f"rank {last}"
-        frozen = all(self.ranks[number].cause == "frozen" for number in dead)
-        return f"{names} froze and had to be killed" if frozen else f"{names} died"
-
-
-def _all_dead(size: int) -> Ending:
-    who = "the only rank" if size == 1 else f"all {size} ranks"
-    return Ending.plain(BEYOND_RECOVERY, f"{who} died, so the job cannot go on", "Unrecoverable")
+        if all(self.ranks[number].cause == "frozen" for number in dead):
+            return f"{names} froze and had to be killed"
+        if not others and (report := self.ranks[last].report):
+            if report.memory:
+                return f"{names} ran out of memory"
+            if status := self.ranks[last].exit_status:
+                return f"{names} died by exit({status})"
+        return f"{names} died"

@@ -66,7 +66,7 @@ def _options(ranks: int | None, given: dict[str, Any]) -> Options:
     if not isinstance(ranks, int | None):
         raise TypeError(f"ranks must be a whole number, not {ranks!r}")
     values = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in given.items()}
-    for name in ("kill", "mpi_args"):
+    for name in ("kill", "kill_host", "mpi_args"):
         value = values.get(name) or ()
         values[name] = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
     if isinstance(values.get("hosts"), list | tuple):

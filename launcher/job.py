@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..comm.events import Ending as Ending
-from ..comm.injection import Kill, parse_kills
+from ..comm.injection import Kill, parse_host_kills, parse_kills
 
 DEFAULT_MAX_RESTARTS = 3
 DEFAULT_STALL_SECONDS = 60.0
@@ -21,6 +21,7 @@ _MINIMA = {
     "replicas": 1,
     "max_restarts": 0,
     "max_requeues": 0,
+    "spare_hosts": 0,
     "checkpoint_seconds": 0,
     "stall_timeout": 0.1,
 }
@@ -65,7 +66,8 @@ class Options:
     events: str | None = None
     report: str | None = None
 
-    max_restarts: int = DEFAULT_MAX_RESTARTS
+    max_restarts: int | None = None
+    """In all. By default, `DEFAULT_MAX_RESTARTS` in a row between which the job gets no further."""
     stall_timeout: float = DEFAULT_STALL_SECONDS
     checkpoint_dir: str | None = None
     checkpoint_seconds: float | None = None
@@ -79,6 +81,12 @@ class Options:
     mpi_library: str | None = None
     mpi_args: tuple[str, ...] = ()
     no_ulfm: bool = False
+    ulfm: bool = False
+    launcher: str | None = None
+
+    kill_host: tuple[str, ...] = ()
+    spare_hosts: int = 0
+    regrow: bool = False
 
     def check(self) -> None:
         """Refuse values that are out of range or contradict each other."""
@@ -94,6 +102,11 @@ class Options:
                 )
         if self.hosts and self.hostfile:
             raise BadOption("give --hosts or --hostfile, not both.")
+        if self.ulfm and self.no_ulfm:
+            raise BadOption("give --ulfm or --no-ulfm, not both.")
+        if self.launcher not in (None, "mpirun", "srun"):
+            raise BadOption(f"--launcher is mpirun or srun, not {self.launcher!r}.")
+        self.host_kills()
         for name in ("events", "report"):
             if (path := getattr(self, name)) is not None and (problem := unwritable(path)):
                 raise BadOption(f"{flag(name)}: {problem}")
@@ -129,6 +142,12 @@ class Options:
             if ranks is not None and kill.rank >= ranks:
                 raise BadOption(f"--kill {kill}: the job has ranks 0 to {ranks - 1} only.")
         return kills
+
+    def host_kills(self) -> list[Kill]:
+        try:
+            return parse_host_kills(",".join(self.kill_host))
+        except ValueError as problem:
+            raise BadOption(f"--kill-host: {problem}") from None
 
 
 @dataclass(frozen=True)

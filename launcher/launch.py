@@ -1,51 +1,66 @@
-"""Starts ranks, and deals with all that they say until the launch is over."""
+"""Starts ranks, and deals with all that they and the agents say until the launch is over."""
 
 import collections
 import os
 import shlex
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from ..comm import Kill, events
+from ..comm import events
 from ..comm.events import Event
 from ..comm.link import Channel
 from .attempt import Attempt, Breakdown
 from .control.contact import CONTACT_VARIABLE, JOB_VARIABLE, Contact, python_command
 from .control.server import ControlServer
 from .hosts.agents import Agents
-from .hosts.cleanup import end_processes, remove
+from .hosts.cleanup import end_processes
+from .hosts.folders import make_private, remove
+from .hosts.placement import Placement, Seat
+from .hosts.probe import Prober
 from .job import Ending, Options
+from .kills import Kills
 from .mpi.installation import Mpi
 from .mpi.mpirun import Mpirun
 from .mpi.noise import crash_in, lost_daemon_in
 from .reporting.display import Display
 from .reporting.eventlog import EventLog
-from .reporting.summary import WAYS
+from .reporting.narrator import Narrator
+from .setbacks import Setbacks
 from .tasks import Task
 
-_TICK_SECONDS = 0.05
+_TICK_SECONDS = 0.025
 _COUNT_SECONDS = 1.0
 _LEAVE_SECONDS = 10.0
-_QUIET = 3.0  # seconds without a beat after which an agent may be gone
+_QUIET = 3.0  # seconds without a heartbeat after which an agent may be gone
+_REPORT_SECONDS = 2.0  # for an agent to look into a death
+
+Objection = Callable[[list[int]], Ending | Breakdown | None]
+"""Is asked before the survivors of these ranks recover in place, and may end the launch instead."""
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What a job's launches have in common."""
+
+    task: Task
+    options: Options
+    mpi: Mpi
+    placement: Placement
+    kills: Kills
+    server: ControlServer
+    agents: Agents
+    prober: Prober
+    display: Display
+    log: EventLog
 
 
 class Launcher:
-    """Holds what outlasts a launch: the links, the agents, and what has been printed or fired."""
+    """The job's one event loop. Between launches, it is turned by `wait`."""
 
-    def __init__(
-        self,
-        task: Task,
-        options: Options,
-        mpi: Mpi,
-        contact: Contact,
-        server: ControlServer,
-        agents: Agents,
-        display: Display,
-        log: EventLog,
-    ) -> None:
-        self.kills: list[Kill] = []
-        """The kills that are still to fire."""
+    def __init__(self, parts: Parts, contact: Contact) -> None:
+        self.contact = contact
+        self.setbacks = Setbacks()
         self.checkpointed = False
         self.stopping = False
         """Whether the ranks have been asked to write a checkpoint and end."""
@@ -54,75 +69,95 @@ class Launcher:
         self.signal: int | None = None
         """The signal on which the job must end at once."""
         self.noise: collections.deque[bytes] = collections.deque(maxlen=40)
-        self.attempt = Attempt(0, 0, options.stall_timeout, 0.0, False)
-        self._task, self._options, self._mpi, self._contact = task, options, mpi, contact
-        self._server, self._agents, self._display, self._log = server, agents, display, log
-        self._now = 0.0
+        self.attempt = Attempt(0, 0, parts.options.stall_timeout, 0.0, False)
+        self.seats: list[Seat] = []
+        """Where the ranks of this launch really are."""
+        self.now = 0.0
+        self._parts, self._agents, self._log = parts, parts.agents, parts.log
+        self._narrator = Narrator(parts.display, parts.options.json and not parts.task.users_code)
         self._ticked = time.monotonic()
         self._ranks: dict[Channel, int] = {}
-        self._printed: tuple[int, int] = (0, -1)
-        self._announced: set[object] = set()
-        self._noticed: set[str] = set()
+        self._asking: dict[Channel, tuple[list[int], float]] = {}  # to recover, and since when
+        self._uninspected: set[int] = set()
+        self._struck: list[str] = []  # by --kill-host
         self._local_sizes: dict[str, int] = {}
         self._short: dict[str, int] = {}  # by host: counts in a row that found too few ranks
-        self._suspendable = False
+        self._suspendable = self._cleared = False
         self._mpirun: Mpirun | None = None
 
     def launch(
-        self, ranks: int, hosts: Mapping[str, int], settings: Mapping[str, str]
+        self, settings: Mapping[str, str], objection: Objection
     ) -> Ending | Breakdown | None:
         """Run the ranks until they end, or break down, or (None) the launcher is interrupted."""
+        parts, contact = self._parts, self.contact
+        self.seats, hosts = parts.placement.seats, parts.placement.hosts
+        ranks = len(self.seats)
         number = self._log.attempt = self.attempt.number + 1
-        environment = self._mpi.environment(ranks, hosts, self._contact.mpi_folder) | dict(settings)
-        environment[CONTACT_VARIABLE] = replace(self._contact, attempt=number).encode()
-        environment[JOB_VARIABLE] = self._contact.job
+        make_private(*[contact.folder] * (not contact.cramped), contact.mpi_folder)
+        environment = parts.mpi.environment(ranks, hosts, contact.mpi_folder, contact.cramped)
+        environment |= {**settings, **parts.placement.settings(), JOB_VARIABLE: contact.job}
+        environment[CONTACT_VARIABLE] = replace(contact, attempt=number).encode()
         environment.pop("PLANARIA_KILL", None)  # the assignment holds those that have not fired
         simulate = environment.get("PLANARIA_SIMULATE", "") not in ("", "0")
         self._suspendable = bool(environment.get("PLANARIA_CHECKPOINT_DIR"))
-        self.attempt = Attempt(number, ranks, self._options.stall_timeout, self._now, simulate)
-        self._ranks, self._announced, self._short, self._local_sizes = {}, set(), {}, {}
+        self.attempt = Attempt(number, ranks, parts.options.stall_timeout, self.now, simulate)
+        self._ranks, self._asking, self._short, self._local_sizes = {}, {}, {}, {}
+        self._uninspected, self._struck, self._cleared = set(), [], False
         self.noise.clear()
-        self._contact.make_folders()
-        self._agents.forget_absent()
-        program = python_command("rank.main", self._task.name)
-        command = self._mpi.command(ranks, hosts, environment, program)
-        if self._options.verbose:
-            self._display.line(2, f"planaria: {shlex.join(command)}")
-        self._log.write(events.Launch(ranks, dict(hosts), self._mpi.ulfm))
-        self._display.stage = "starting"
-        self._mpirun = Mpirun(command, environment, self._server.post, self._suspendable, number)
-        return self._watch()
+        parts.server.listen_again()
+        program = python_command("rank.main", parts.task.name, contact.job)
+        command = parts.mpi.command(ranks, hosts, environment, program, contact.mpi_folder)
+        if parts.options.verbose:
+            parts.display.line(2, f"planaria: {shlex.join(command)}")
+        self._log.write(events.Launch(ranks, dict(hosts), parts.mpi.ulfm))
+        parts.display.stage = "starting"
+        self._mpirun = Mpirun(command, environment, parts.server.post, self._suspendable, number)
+        return self._watch(objection)
 
-    def _watch(self) -> Ending | Breakdown | None:
-        attempt, counted = self.attempt, self._now
-        while self.signal is None and not self._display.reader_gone:
+    def _watch(self, objection: Objection) -> Ending | Breakdown | None:
+        attempt, display, counted = self.attempt, self._parts.display, self.now
+        while self.signal is None and not display.reader_gone:
             self.tick()
-            if verdict := attempt.verdict(self._now) or self._lost_from_sight():
-                if isinstance(verdict, Ending) and not attempt.running:
-                    self._release()
+            verdict = self._struck_hosts() or attempt.verdict(self.now) or self._lost_from_sight()
+            if isinstance(verdict, Ending) and not attempt.running:
+                self._release()
+            if verdict := verdict or self._answer_survivors(objection) or objection([]):
                 return verdict
-            if attempt.starting and self._now - max(counted, attempt.last_start) > _COUNT_SECONDS:
-                counted = self._now
+            if attempt.starting and self.now - max(counted, attempt.last_start) > _COUNT_SECONDS:
+                counted = self.now
                 self._agents.ask_all(events.CountRanks(attempt.number))
             alive = len(attempt.ranks) - len(attempt.dead)
-            self._display.ranks = f"{alive}/{len(attempt.ranks)} ranks"
-            self._display.draw()
+            display.ranks = f"{alive}/{len(attempt.ranks)} ranks"
+            display.draw()
         return None
+
+    def _struck_hosts(self) -> Breakdown | None:
+        if not self._struck:
+            return None
+        return Breakdown(f"host {self._struck[0]} was lost", lost=tuple(self._struck))
 
     def _lost_from_sight(self) -> Breakdown | None:
         """A failure of which no rank can tell."""
-        ranks = self.attempt.ranks
-        for host in self._agents.silent(self._now - max(self._options.stall_timeout, _QUIET)):
+        ranks, patience = self.attempt.ranks, self._parts.options.stall_timeout
+        for host in self._agents.silent(self.now - max(patience, _QUIET)):
             if dead := tuple(number for number, rank in enumerate(ranks) if rank.host == host):
                 return Breakdown(f"host {host} does not answer", dead)
         if self.attempt.starting and max(self._short.values(), default=0) >= 2:
             return Breakdown("a rank died during start-up")
         return None
 
-    def hosts_in_touch(self) -> set[str]:
-        """The hosts of the last launch whose agent has just been heard."""
-        heard = self._agents.connected() - self._agents.silent(self._now - _QUIET)
-        return heard & {rank.host for rank in self.attempt.ranks}
+    def _answer_survivors(self, objection: Objection) -> Ending | Breakdown | None:
+        """Let ranks recover in place, once it is known why the others died."""
+        for channel, (dead, since) in list(self._asking.items()):
+            ranks = [self.attempt.ranks[number] for number in dead]
+            unheard = any(rank.died is None and rank.ending is None for rank in ranks)
+            if (unheard or self._uninspected) and self.now - since < _REPORT_SECONDS:
+                continue
+            if verdict := objection(dead):
+                return verdict
+            del self._asking[channel]
+            channel.send(events.Proceed())
+        return None
 
     def _release(self) -> None:
         """Let finished ranks flush their files and leave. One that dies now changes nothing."""
@@ -134,28 +169,30 @@ class Launcher:
 
     def clear(self) -> None:
         """End what is left of the launch on this host, and take in its last output."""
-        ranks, self._ranks = self._ranks, {}
-        end_processes(self._contact.job)
+        ranks, self._ranks, self._cleared = self._ranks, {}, True
+        if self._mpirun is not None:
+            self._mpirun.kill()
+        end_processes(self.contact.job)
         for channel in ranks:
             channel.hang_up()  # a rank on another host then kills itself
         if self._mpirun is not None:
             self._mpirun.join()
-        remove([self._contact.mpi_folder])
+        remove(self.contact.mpi_folders)
         self.tick(0)
 
     def wait(self, condition: Callable[[], bool], seconds: float) -> None:
         """Handle events until `condition` holds, for `seconds` at most."""
-        deadline = self._now + seconds
-        while not condition() and self._now < deadline:
+        deadline = self.now + seconds
+        while not condition() and self.now < deadline:
             self.tick()
 
     def tick(self, timeout: float = _TICK_SECONDS) -> None:
         """Handle the events that have arrived."""
-        mail = self._server.collect(timeout)
+        deliveries = self._parts.server.collect(timeout)
         # Time during which the launcher was stopped, or blocked on its output, is nobody's silence.
         previous, self._ticked = self._ticked, time.monotonic()
-        self._now += min(self._ticked - previous, 0.5)
-        for channel, event in mail:
+        self.now += min(self._ticked - previous, 0.5)
+        for channel, event in deliveries:
             if channel is None:
                 self._hear_own(event)
             elif channel in self._ranks:
@@ -164,18 +201,19 @@ class Launcher:
                 self._hear_agent(channel, event)
             elif isinstance(event, events.Hello):
                 self._greet(channel, event)
+        self._parts.prober.poll()
         self._log.flush()
 
     def suspend(self) -> None:
         """Ask the ranks to write a checkpoint and end."""
         if not self.stopping:
-            self._display.notice("asked to stop; writing a checkpoint first")
+            self._parts.display.notice("asked to stop; writing a checkpoint first")
         self.stopping = True
         for channel in self._ranks:
             channel.send(events.Stop())
 
     def _hear_own(self, event: Event) -> None:
-        attempt = self.attempt
+        attempt, display = self.attempt, self._parts.display
         match event:
             case events.Signalled(number, suspend=True):
                 self.requests.add(number)
@@ -183,110 +221,96 @@ class Launcher:
             case events.Signalled(number):
                 self.signal = number
             case events.Notice(text):
-                self._display.notice(text)
+                display.notice(text)
             case events.Output(descriptor, data):
                 # Before there are ranks it is mpirun that speaks, and some of its errors go to 1.
-                self._show(descriptor if attempt.greeted else 2, data)
+                self._narrator.show(descriptor if attempt.greeted else 2, data)
             case events.Noise(data):
                 self.noise.extend(data.splitlines(keepends=True))
                 attempt.crash = attempt.crash or crash_in(data)
                 lost = lost_daemon_in(data, started=attempt.greeted)
                 attempt.daemonless = attempt.daemonless or lost
-                if self._options.verbose:
-                    self._display.write(2, data)
+                if self._parts.options.verbose:
+                    display.write(2, data)
             case events.MpirunEnded(attempt.number, status):
-                attempt.mpirun_ended(status, self._now)
+                attempt.mpirun_ended(status, self.now)
 
     def _greet(self, channel: Channel, hello: events.Hello) -> None:
-        if hello.attempt != self.attempt.number:
+        if hello.attempt != self.attempt.number or self._cleared:
             channel.hang_up()
             return
-        self._ranks[channel] = hello.rank
+        parts, number = self._parts, hello.rank
+        name = parts.placement.name_of(number, hello.host)
+        self.seats[number] = seat = replace(self.seats[number], host=name)
+        self._agents.identify(name, hello.host)
+        self._ranks[channel] = number
         self._local_sizes[hello.host] = hello.local_size
-        ranks, vacant = len(self.attempt.ranks), self._agents.vacant(hello.host)
+        self._agents.order(hello.host, events.Watch(hello.attempt, number, hello.pid))
+        kills, vacant = parts.kills.for_rank(number, seat), self._agents.vacant(hello.host, name)
         channel.send(
-            events.Assignment(self._task, ranks, os.getcwd(), self.kills, self._suspendable, vacant)
+            events.Assignment(
+                parts.task, len(self.seats), os.getcwd(), kills, self._suspendable, vacant
+            )
         )
         if self.stopping:
             channel.send(events.Stop())
-        self._agents.order(hello.host, events.Watch(hello.attempt, hello.rank, hello.pid))
         self._hear_rank(channel, hello)
 
     def _hear_agent(self, channel: Channel, event: Event) -> None:
-        host = self._agents.hear(channel, event, self._now)
+        host = self._agents.hear(channel, event, self.now)
         attempt = self.attempt
         match event:
+            case _ if host is None:
+                pass
             case events.Frozen(attempt.number, number):
-                attempt.hear(number, event, self._now)
+                attempt.hear(number, event, self.now)
+                self._note_death(number)
                 self._log.write(event)
+            case events.RankDied(attempt.number, number):
+                attempt.hear(number, event, self.now)
+                self._uninspected.discard(number)
             case events.RankCount(attempt.number, count):
                 # A rank that dies before it has greeted would leave the others waiting in MPI_Init.
                 short = count < self._local_sizes.get(host, 0)
                 self._short[host] = self._short.get(host, 0) + 1 if short else 0
+            case events.Hangup() if host != self._agents.local_host:
+                attempt.agentless.add(host)
+                self._uninspected -= {n for n, r in enumerate(attempt.ranks) if r.host == host}
 
     def _hear_rank(self, channel: Channel, event: Event) -> None:
         attempt, number = self.attempt, self._ranks[channel]
         rank = attempt.ranks[number]
         was_running = rank.ending is None and rank.died is None
-        attempt.hear(number, event, self._now)
+        attempt.hear(number, event, self.now)
         match event:
-            case events.Output(descriptor, data):
-                self._show(descriptor, data)
-            case events.Print(seq, text) if (rank.contexts, seq) > self._printed:
-                self._printed = rank.contexts, seq
-                self._show(1, text)
             case events.Temporary(path) if rank.host is not None:
                 self._agents.order(rank.host, events.Temporary(os.fspath(path)))
-            case events.StageBegin(name=name):
-                self._display.stage = name
-            case events.Progress(label, done, total):
-                self._display.count = label, done, total
-            case events.Ready():
-                self._display.stage = ""
-            case events.FailureSeen():
-                self._display.stage = "recovering"
-            case events.Recovered():
-                self._display.stage = ""
-                self._announce_recovery(event)
-            case events.Checkpointed():
+            case events.Checkpointed() | events.Resumed():
                 self.checkpointed = True
-            case events.Resumed(origin, checkpoint):
-                self.checkpointed = True
-                if ("resumed", rank.contexts) not in self._announced:
-                    self._announced.add(("resumed", rank.contexts))
-                    source = "the log" if origin == "log" else f"checkpoint {checkpoint}"
-                    self._display.notice(f"resumed from {source}")
-            case events.Torn(checkpoint):
-                self._notice_once(f"checkpoint {checkpoint} is damaged and is passed over")
-            case events.Notice(text):
-                self._notice_once(str(text))
+            case events.Survived(dead):
+                self._asking[channel] = dead, self.now
             case events.Killed(spec) if was_running:
-                self.kills = [kill for kill in self.kills if str(kill) != spec]
+                kill = self._parts.kills.fire(spec, number, self.seats[number])
+                self._struck += [kill.host] if kill and kill.host else []
+                self._note_death(number)
             case events.Hangup():
                 del self._ranks[channel]
+                self._asking.pop(channel, None)
                 if was_running:
                     self._log.write(events.Death(number))
+                    self._note_death(number)
+                inspect = events.Inspect(attempt.number, number)
+                if rank.ending is None and self._agents.ask(rank.host or "", inspect):
+                    self._uninspected.add(number)
+        self.setbacks.hear(attempt.number, rank.contexts, event, self._ticked)
+        self._narrator.hear(attempt, rank.contexts, event)
         self._log.write(event, rank.contexts)
 
-    def _notice_once(self, text: str) -> None:
-        if text not in self._noticed:
-            self._noticed.add(text)
-            self._display.notice(text)
+    def _note_death(self, number: int) -> None:
+        self.setbacks.death(self.attempt.number, number, self.moment_of_death(number))
 
-    def _announce_recovery(self, event: events.Recovered) -> None:
-        way = WAYS.get(event.by, event.by)
-        if dead := [number for number in event.dead if number not in self._announced]:
-            self._announced.update(dead)
-            left = len(self.attempt.ranks) - len(self.attempt.recoveries)
-            self._display.notice(
-                f"{self.attempt.describe(dead)} in exchange {event.exchange}; recovered {way}, "
-                f"{left} rank{'s' * (left != 1)} left"
-            )
-        elif (*event.dead, event.by) not in self._announced:
-            self._display.notice(f"more was lost than the log holds; rebuilding it {way}")
-        self._announced.add((*event.dead, event.by))
-
-    def _show(self, descriptor: int, data: bytes | str) -> None:
-        # A command's --json object is all that its standard output may hold.
-        reserved = self._options.json and not self._task.users_code
-        self._display.write(2 if reserved else descriptor, data)
+    def moment_of_death(self, number: int) -> float:
+        """On the monotonic clock. A rank that fell silent died when it was last heard."""
+        rank = self.attempt.ranks[number]
+        silent = rank.cause in ("frozen", "cut off") or (rank.died is None and rank.heard)
+        return self._ticked - (self.now - (rank.heard or self.now) if silent else 0)

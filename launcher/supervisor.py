@@ -8,30 +8,28 @@ import signal
 import tempfile
 import time
 from dataclasses import replace
-from typing import Any
 
-from ..comm import events
-from ..comm.domains import assign_domains
-from .attempt import Attempt, Breakdown
+from ..comm import events, platform
 from .control.contact import Contact
 from .control.server import ControlServer
 from .hosts.agents import Agents
-from .hosts.allocation import cores, find_hosts, is_local, place
-from .hosts.cleanup import remove
-from .hosts.probe import probe
-from .job import BEYOND_RECOVERY, SUSPENDED, BadOption, Ending, Options, Outcome
-from .launch import Launcher
+from .hosts.allocation import is_local
+from .hosts.folders import all_folders, claimed, has_room_for_mpi, remove, remove_abandoned
+from .hosts.placement import Placement
+from .hosts.probe import Prober
+from .job import BadOption, Ending, Options, Outcome
+from .kills import Kills
+from .launch import Launcher, Parts
 from .mpi.installation import find_mpi
+from .relaunch import Relauncher
 from .reporting.display import Display
 from .reporting.eventlog import EventLog
 from .reporting.summary import never_fired, outcome_fields, summarize
 from .signals import signals_as_events
 from .tasks import Task
 
-MEMORY_CHECKPOINT_SECONDS = 60
 DISK_CHECKPOINT_SECONDS = 300
-_LONGEST_SOCKET_PATH = 95
-_CLEANUP_SECONDS = 10.0
+_CLEANUP_SECONDS = 15.0
 
 
 class Supervisor:
@@ -41,152 +39,98 @@ class Supervisor:
         options.check()
         self._task, self._options, self._display, self._command = task, options, display, command
         self._started = time.monotonic()
-        self._hosts = place(find_hosts(options), options.ranks)
-        self._ranks = self._first_ranks = sum(self._hosts.values()) or options.ranks or cores()
-        if not (options.hosts or options.hostfile) and all(map(is_local, self._hosts)):
-            self._hosts = {}  # mpirun knows SLURM's name for this node better
-        self._kills = options.kills(self._ranks)
-        try:
-            assign_domains(options.domains or os.environ.get("PLANARIA_DOMAINS"), [0] * self._ranks)
-        except ValueError as problem:
-            raise BadOption(f"--domains: {problem}.") from None
-        self._mpi = find_mpi(options)
+        self._placement = Placement(options)
+        self._ranks = len(self._placement.seats)
+        self._kills = Kills(options, self._placement)
+        self._names = [*self._placement.hosts, *self._placement.spare_hosts]
+        self._mpi = find_mpi(options, len(self._names))
         self._host_dir = host_dir(options)
         if not (os.path.isdir(self._host_dir) and os.access(self._host_dir, os.W_OK)):
             raise BadOption(f"--host-dir: {self._host_dir} is not a folder that you can write to.")
-        self._failures: list[dict[str, Any]] = []
-        self._restarts = 0
-        self._lost: set[str] = set()  # hosts, by the names that they gave themselves
 
     def run(self) -> Outcome:
         """Run the job to its end, whatever that is."""
-        options = self._options
-        folder = os.path.join(self._host_dir, f"planaria-{secrets.token_hex(8)}")
-        settings = self._settings(folder)
+        settings = self._settings()
+        self._say_which_mpi()
+        remove_abandoned(self._host_dir)
         with contextlib.ExitStack() as stack:
-            os.mkdir(folder, 0o700)
-            stack.callback(remove, [folder])
-            near = folder
-            if len(os.fsencode(folder)) > _LONGEST_SOCKET_PATH:
-                near = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))
-            path, key = os.path.join(near, "link"), secrets.token_hex(32)
-            remote = [name for name in self._hosts if not is_local(name)]
-            server = ControlServer(path, key, options.stall_timeout, remote)
-            stack.callback(server.close)
-            suspendable = bool((os.environ | settings).get("PLANARIA_CHECKPOINT_DIR"))
-            stack.enter_context(signals_as_events(server.post, suspendable))
-            contact = Contact(server.addresses, key, folder, options.stall_timeout)
-            agents = Agents(contact, path)
-            stack.callback(agents.dismiss_local)
-            agents.order(agents.local_host, events.Temporary(near))
-            log_path = options.events or (options.report and os.path.join(folder, "events.jsonl"))
-            log = EventLog(log_path, self._command, self._ranks)
-            stack.callback(log.close)
-            launcher = Launcher(
-                self._task, options, self._mpi, contact, server, agents, self._display, log
-            )
-            launcher.kills = self._kills
+            parts, contact = self._set_up(stack, os.environ | settings)
+            launcher = Launcher(parts, contact)
+            relauncher = Relauncher(parts, launcher, settings)
             try:
-                ending = self._relaunch_until_done(launcher, contact, log, settings)
-                outcome = self._conclude(launcher, ending, log)
+                return self._conclude(launcher, relauncher, relauncher.run(), parts.log)
             finally:
                 self._display.clear()
-                self._clean_up(launcher, agents, contact)
-        return outcome
+                self._clean_up(parts, launcher, relauncher.lost)
 
-    def _settings(self, folder: str) -> dict[str, str]:
-        options = self._options
-        settings = options.settings()
+    def _set_up(self, stack: contextlib.ExitStack, given: dict[str, str]) -> tuple[Parts, Contact]:
+        options, job, key = self._options, f"planaria-{secrets.token_hex(8)}", secrets.token_hex(32)
+        own: list[str] = []  # paths that only this host has
+        stack.callback(remove, own)
+        if (path := platform.socket_without_file(job)) is None:
+            # Not in the temporary folder, whose path may be too long for a socket.
+            own.append(tempfile.mkdtemp(prefix=f"{job}-", dir="/tmp"))
+            path = os.path.join(own[-1], "link")
+        remote = [name for name in self._names if not is_local(name)]
+        server = ControlServer(path, key, options.stall_timeout, remote)
+        stack.callback(server.close)
+        suspendable = bool(given.get("PLANARIA_CHECKPOINT_DIR"))
+        stack.enter_context(signals_as_events(server.post, suspendable))
+        folder, spill_dir = os.path.join(self._host_dir, job), given.get("PLANARIA_SPILL_DIR")
+        contact = Contact(server.addresses, key, folder, options.stall_timeout)
+        contact = replace(
+            contact,
+            spill_dir=spill_dir and os.path.abspath(spill_dir),
+            temporary=tempfile.gettempdir(),
+        )
+        stack.callback(remove, all_folders(contact))
+        agents = Agents(contact, path)
+        stack.callback(agents.dismiss_local)
+        stack.enter_context(claimed(contact))
+        contact = replace(contact, cramped=not has_room_for_mpi(contact))
+        log_path = options.events
+        if options.report and not log_path:
+            descriptor, log_path = tempfile.mkstemp(".jsonl", f"{job}-")
+            os.close(descriptor)
+            own.append(log_path)
+        for temporary in own:
+            agents.keep_until_the_end(temporary)
+        log = EventLog(log_path, self._command, self._ranks)
+        stack.callback(log.close)
+        prober = Prober(self._mpi, contact, agents)
+        stack.callback(prober.close)
+        spares = [name for name in remote if name in self._placement.spare_hosts]
+        prober.send_for_all([n for n in remote if prober.in_allocation(n) and n not in spares])
+        prober.send_for(spares)
+        common = (self._task, options, self._mpi, self._placement, self._kills)
+        return Parts(*common, server, agents, prober, self._display, log), contact
+
+    def _say_which_mpi(self) -> None:
+        mpi = self._mpi
+        if mpi.origin:
+            self._display.notice(
+                f"using {mpi.library if mpi.srun else mpi.mpirun}, since {mpi.origin}; "
+                "--mpirun bundled would use Planaria's own MPI"
+            )
+        if mpi.without_ulfm and not mpi.srun:
+            self._display.notice(f"ULFM is off, so a failure is a relaunch: {mpi.without_ulfm}")
+
+    def _settings(self) -> dict[str, str]:
+        settings = self._options.settings()
         settings["PLANARIA_LAUNCH_RANKS"] = str(self._ranks)
         settings["PLANARIA_IDENTITY"] = json.dumps(self._task.identity())
         given = os.environ | settings
-        likely = options.max_restarts > 0 and (len(self._hosts) > 1 or not self._mpi.ulfm)
-        if given.get("PLANARIA_CHECKPOINT_DIR"):
-            interval = DISK_CHECKPOINT_SECONDS
-        elif likely or given.get("PLANARIA_CHECKPOINT_SECONDS"):
-            settings["PLANARIA_HOST_STORE"] = os.path.join(folder, "store")
-            interval = MEMORY_CHECKPOINT_SECONDS
-        else:
-            return settings
-        if not given.get("PLANARIA_CHECKPOINT_SECONDS"):
-            settings["PLANARIA_CHECKPOINT_SECONDS"] = str(interval)
+        if given.get("PLANARIA_CHECKPOINT_DIR") and not given.get("PLANARIA_CHECKPOINT_SECONDS"):
+            settings["PLANARIA_CHECKPOINT_SECONDS"] = str(DISK_CHECKPOINT_SECONDS)
+        elif (len(self._names) > 1 or not self._mpi.ulfm) and not given.get(
+            "PLANARIA_CHECKPOINT_SECONDS"
+        ):
+            settings["PLANARIA_CHECKPOINT_SECONDS"] = "60"
         return settings
 
-    def _relaunch_until_done(
-        self, launcher: Launcher, contact: Contact, log: EventLog, settings: dict[str, str]
-    ) -> Ending:
-        while True:
-            try:
-                verdict = launcher.launch(self._ranks, self._hosts, settings)
-            finally:
-                launcher.clear()
-            if not isinstance(verdict, Breakdown):
-                return verdict or _interrupted(launcher.signal or signal.SIGPIPE)
-            if launcher.stopping:
-                cause = f"{verdict.reason} before the checkpoint was written"
-                return Ending.plain(SUSPENDED, f"{cause}; --resume goes on from the one before")
-            attempt, hosts = launcher.attempt, self._hosts
-            if len(hosts) > 1 and self._restarts < self._options.max_restarts:
-                answers = probe(self._mpi, contact, hosts, launcher)
-                if launcher.signal:
-                    return _interrupted(launcher.signal)
-                verdict = self._drop_silent_hosts(verdict, attempt, answers)
-            if ending := self._reason_to_give_up(verdict, launcher, hosts):
-                return ending
-            self._restarts += 1
-            self._failures += attempt.recoveries.values()
-            self._failures += (
-                attempt.failure(n, "relaunch") for n in verdict.dead if n not in attempt.recoveries
-            )
-            log.write(events.Relaunch(verdict.reason, list(verdict.dead)))
-            where = f" on {', '.join(self._hosts)}" if self._hosts != hosts else ""
-            self._display.notice(
-                f"{verdict.reason}; relaunching{where} "
-                f"({self._restarts} of at most {self._options.max_restarts})"
-            )
-            settings["PLANARIA_RESUME"] = "1"
-            if self._hosts != hosts and "," in (os.environ | settings).get("PLANARIA_DOMAINS", ""):
-                settings["PLANARIA_DOMAINS"] = ""  # its labels were for the ranks of before
-
-    def _drop_silent_hosts(
-        self, verdict: Breakdown, attempt: Attempt, answers: dict[str, str]
-    ) -> Breakdown:
-        """Go on with the hosts that have answered, each with as many ranks as before."""
-        silent = [name for name in self._hosts if name not in answers]
-        if not silent:
-            return verdict
-        self._hosts = {name: count for name, count in self._hosts.items() if name in answers}
-        self._ranks = sum(self._hosts.values())
-        if not answers:
-            return verdict
-        self._lost |= {rank.host for rank in attempt.ranks if rank.host} - set(answers.values())
-        dead = attempt.lose_hosts(self._lost)
-        return Breakdown(f"no answer from {', '.join(silent)}", dead or verdict.dead)
-
-    def _reason_to_give_up(
-        self, verdict: Breakdown, launcher: Launcher, hosts: dict[str, int]
-    ) -> Ending | None:
-        never_started = verdict.otherwise is not None and verdict.otherwise.error == "StartError"
-        if verdict.otherwise is not None and (never_started or not launcher.checkpointed):
-            ending = verdict.otherwise
-            return self._with_noise(ending, launcher) if never_started else ending
-        if hosts and not self._hosts:
-            cause = f"{verdict.reason}, and no host answers"
-        elif self._restarts >= self._options.max_restarts:
-            cause = f"{verdict.reason}; giving up after --max-restarts {self._restarts}"
-        else:
-            return None
-        ending = Ending.plain(BEYOND_RECOVERY, cause, "Unrecoverable")
-        return self._with_noise(ending, launcher) if launcher.attempt.starting else ending
-
-    def _with_noise(self, ending: Ending, launcher: Launcher) -> Ending:
-        """Put MPI's last words first: of a failed start, they are the only explanation."""
-        said = b"".join(line for line in launcher.noise if line.strip(b"-=\n"))
-        if self._options.verbose:
-            return ending
-        return replace(ending, message=said.decode(errors="replace") + ending.message)
-
-    def _conclude(self, launcher: Launcher, ending: Ending, log: EventLog) -> Outcome:
+    def _conclude(
+        self, launcher: Launcher, relauncher: Relauncher, ending: Ending, log: EventLog
+    ) -> Outcome:
         attempt, display = launcher.attempt, self._display
         speaker = attempt.spokesman()
         noticed = {failure["rank"]: failure for failure in speaker.failures}
@@ -197,7 +141,7 @@ class Supervisor:
                 failure["recovered_by"] = failure["recovered_by"] or "store"
             if untold := [number for number in attempt.dead if number not in attempt.recoveries]:
                 display.notice(f"{attempt.describe(untold)}; the others finished the job")
-            for kill in launcher.kills:
+            for kill in self._kills.pending:
                 display.line(2, f"planaria: {never_fired(kill, speaker.exchanges)}")
         else:
             failures += (
@@ -205,17 +149,18 @@ class Supervisor:
                 for n in attempt.dead
                 if n not in noticed and n not in attempt.recoveries
             )
+        every = [*relauncher.failures, *((attempt.number, failure) for failure in failures)]
         summary = summarize(
             ending.value,
             speaker.reports,
-            ranks=self._first_ranks,
+            ranks=self._ranks,
             survivors=len(attempt.ranks) - len({*attempt.dead, *noticed}),
-            restarts=self._restarts,
+            restarts=relauncher.restarts,
             exchanges=speaker.exchanges,
-            failures=self._failures + failures,
+            failures=[launcher.setbacks.complete(n, f, ending.status == 0) for n, f in every],
             seconds=time.monotonic() - self._started,
         )
-        summary["unfired_kills"] = [str(kill) for kill in launcher.kills]
+        summary["unfired_kills"] = [str(kill) for kill in self._kills.pending]
         summary |= outcome_fields(ending)
         log.write(events.End(ending.status, summary.get("error"), summary))
         log.close()
@@ -230,27 +175,33 @@ class Supervisor:
                 display.line(2, f"planaria: cannot write {self._options.report}: {problem}")
         return Outcome(ending, summary, launcher.signal, launcher.requests == {signal.SIGUSR1})
 
-    def _clean_up(self, launcher: Launcher, agents: Agents, contact: Contact) -> None:
+    def _clean_up(self, parts: Parts, launcher: Launcher, lost: set[str]) -> None:
+        agents, job = parts.agents, launcher.contact.job
         remove(agents.temporaries(agents.local_host))
         launcher.signal = None  # a second Ctrl-C cuts the rest short
         agents.dismiss_remote()
+        names = [
+            n for n in self._names if n not in lost and agents.own_name(n) != agents.local_host
+        ]
+        probed: set[str] = set()
+
+        def finished(name: str) -> bool:
+            host = agents.named(name)
+            if host.finished or agents.own_name(name) in (None, agents.local_host):
+                return True
+            if host.channel is None and name not in probed and name not in agents.sent_for:
+                probed.add(name)  # its agent has been killed, or has never come
+                parts.prober.send_for([name])
+            return host.channel is None and name not in agents.sent_for
+
         launcher.wait(
-            lambda: bool(launcher.signal) or agents.unfinished() & agents.connected() <= self._lost,
+            lambda: bool(launcher.signal) or not [n for n in names if not finished(n)],
             _CLEANUP_SECONDS,
         )
-        if agents.unfinished() - self._lost and not launcher.signal:
-            # SLURM ends an agent together with the step that started it.
-            probe(self._mpi, contact, self._hosts, launcher, agents.temporaries())
-
-
-def _interrupted(number: int) -> Ending:
-    if number == signal.SIGPIPE:
-        return Ending(128 + number)
-    cause = "interrupted" if number == signal.SIGINT else f"ended by {signal.Signals(number).name}"
-    return Ending.plain(128 + number, cause)
+        # A lost host cannot clear its folder on a disk that it shared with this one.
+        remove(path for path in agents.temporaries() if os.path.basename(path).startswith(job))
 
 
 def host_dir(options: Options) -> str:
     """Where each host keeps the private folders of jobs."""
-    default = "/dev/shm" if os.access("/dev/shm", os.W_OK) else tempfile.gettempdir()
-    return os.path.abspath(options.host_dir or default)
+    return os.path.abspath(options.host_dir or platform.memory_folder())

@@ -2,17 +2,21 @@
 
 import json
 import os
-import stat
+import socket
 import subprocess
 import sys
-from collections.abc import Mapping
+import tempfile
 from dataclasses import asdict, dataclass
 
+from ...comm.domains import site_name
+from ...comm.environment import leave_membership
 from ...comm.link import Address, Channel
 
 CONTACT_VARIABLE = "PLANARIA_LAUNCHER"
 JOB_VARIABLE = "PLANARIA_JOB"
 """Holds the job's name in mpirun, the ranks and all that they start."""
+SLURM_NAME = "--slurm-node"
+"""Tells an agent that its host's name is the one that SLURM gives it."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,11 @@ class Contact:
     """The job's private folder, which has the same path on every host."""
     patience: float
     attempt: int = 0
+    spill_dir: str | None = None
+    temporary: str = "/tmp"
+    """The launcher's temporary folder."""
+    cramped: bool = False
+    """Whether some host's memory-backed folder has proved unfit for MPI's files."""
 
     @property
     def job(self) -> str:
@@ -32,9 +41,38 @@ class Contact:
         return os.path.basename(self.folder)
 
     @property
+    def port(self) -> int | None:
+        """The launcher's, if it listens on TCP."""
+        return None if isinstance(self.addresses[0], str) else self.addresses[0][1]
+
+    @property
+    def mpi_folders(self) -> tuple[str, str]:
+        """For MPI's own files, which it leaves behind after a kill: as a rule, and if cramped."""
+        return os.path.join(self.folder, "mpi"), os.path.join(self.temporary, f"{self.job}-mpi")
+
+    @property
     def mpi_folder(self) -> str:
-        """For MPI's session files and shared memory, which it leaves behind after a kill."""
-        return os.path.join(self.folder, "mpi")
+        return self.mpi_folders[self.cramped]
+
+    @property
+    def probe_folder(self) -> str:
+        """For the files of an mpirun that starts an agent."""
+        return os.path.join(self.temporary, f"{self.job}-probe")
+
+    @property
+    def store(self) -> str:
+        """For the ranks' data at rest, in memory."""
+        return os.path.join(self.folder, "store")
+
+    @property
+    def disk(self) -> str:
+        """The same on this host's disk, which other hosts may share."""
+        name = f"{self.job}-{site_name(socket.gethostname())}"
+        return os.path.join(self.spill_dir or tempfile.gettempdir(), name)
+
+    def note(self, attempt: int, rank: int, what: str) -> str:
+        """A file that a rank keeps for the case that it dies: ``activity`` or ``trace``."""
+        return os.path.join(self.folder, f"rank-{attempt}-{rank}.{what}")
 
     def encode(self) -> str:
         return json.dumps(asdict(self))
@@ -47,36 +85,25 @@ class Contact:
     def dial(self) -> Channel:
         return Channel.dial(self.addresses, self.key.encode(), self.patience)
 
-    def make_folders(self) -> None:
-        """Make the job's folder on this host, or check that the one there is private."""
-        os.makedirs(self.folder, mode=0o700, exist_ok=True)
-        found = os.lstat(self.folder)
-        if found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode):
-            raise PermissionError(f"{self.folder} belongs to another user")
-        os.chmod(self.folder, 0o700)  # MPI's daemon may have made it first
-        os.makedirs(self.mpi_folder, mode=0o700, exist_ok=True)
-
 
 def python_command(module: str, *arguments: str) -> list[str]:
     """The command that runs a module of the launcher, unaffected by files in the current folder."""
     return [sys.executable, "-P", "-m", f"planaria.launcher.{module}", *arguments]
 
 
-def rank_of(environment: Mapping[str, str]) -> int | None:
-    """The rank that mpirun has given to a process, which is known before MPI starts."""
-    for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"):
-        if name in environment:
-            return int(environment[name])
-    return None
+def agent_environment(contact: Contact) -> dict[str, str]:
+    """An environment that leads to the launcher, and is not taken for a rank's."""
+    environment = {**os.environ, CONTACT_VARIABLE: contact.encode()}
+    leave_membership(environment)
+    environment.pop(JOB_VARIABLE, None)
+    return environment
 
 
-def start_agent(contact: Contact) -> subprocess.Popen[bytes]:
+def start_agent(contact: Contact, name: str = "") -> subprocess.Popen[bytes]:
     """Start this host's agent, out of reach of whatever ends the ranks."""
-    foreign = ("OMPI_", "PMIX_", "PMI_", JOB_VARIABLE)
-    environment = {name: text for name, text in os.environ.items() if not name.startswith(foreign)}
     return subprocess.Popen(
-        python_command("hosts.agent"),
-        env={**environment, CONTACT_VARIABLE: contact.encode()},
+        python_command("hosts.agent", name),
+        env=agent_environment(contact),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -31,17 +31,27 @@ class ControlServer:
         self._inbox: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
         self._channels: set[Channel] = set()
         self._closed = False
-        self._listeners = [socket.create_server(path, family=socket.AF_UNIX, backlog=4096)]
+        self._path = path
+        self._listeners = [_unix_listener(path)]
         self.addresses: list[Address] = [path]
         if hosts:
             with contextlib.suppress(OSError, ValueError):  # each rank takes two descriptors
                 most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
                 resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
             chosen = os.environ.get("PLANARIA_LAUNCHER_ADDRESS", "")
-            self._listeners.append(socket.create_server((chosen, 0), backlog=4096))
+            self._listeners.append(_tcp_listener(chosen))
             port = self._listeners[-1].getsockname()[1]
-            self.addresses = [(ip, port) for ip in ([chosen] if chosen else _own_addresses(hosts))]
+            family = self._listeners[-1].family
+            found = [chosen] if chosen else _own_addresses(hosts, family == socket.AF_INET6)
+            self.addresses = [(ip, port) for ip in found]
         for listener in self._listeners:
+            threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
+
+    def listen_again(self) -> None:
+        """Make the socket's file anew, if it has one and that has been deleted."""
+        if not self._path.startswith("\0") and not os.path.exists(self._path):
+            os.makedirs(os.path.dirname(self._path), mode=0o700, exist_ok=True)
+            self._listeners.append(listener := _unix_listener(self._path))
             threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
 
     def post(self, event: Event) -> None:
@@ -93,15 +103,32 @@ class ControlServer:
             channel.close()
 
 
-def _own_addresses(hosts: Sequence[str]) -> list[str]:
-    """This host's IPv4 addresses, first the one that leads to the last of `hosts`."""
-    found = [
-        address.address
-        for addresses in psutil.net_if_addrs().values()
-        for address in addresses
-        if address.family == socket.AF_INET
-    ]
-    with contextlib.suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.connect((hosts[-1].rpartition("@")[2], 9))  # picks a route, and sends nothing
-        found.insert(0, probe.getsockname()[0])
-    return sorted(dict.fromkeys(found), key=lambda ip: ip.startswith("127."))
+def _unix_listener(path: str) -> socket.socket:
+    return socket.create_server(path, family=socket.AF_UNIX, backlog=4096)
+
+
+def _tcp_listener(address: str) -> socket.socket:
+    """On that address or name, or else on all of both families."""
+    if address:
+        family = socket.getaddrinfo(address, 0, type=socket.SOCK_STREAM)[0][0]
+        return socket.create_server((address, 0), family=family, backlog=4096)
+    both = socket.has_dualstack_ipv6()
+    family = socket.AF_INET6 if both else socket.AF_INET
+    return socket.create_server(("", 0), family=family, backlog=4096, dualstack_ipv6=both)
+
+
+def _own_addresses(hosts: Sequence[str], ipv6: bool) -> list[str]:
+    """This host's addresses, first those that lead to the last of `hosts`."""
+    families = (socket.AF_INET, socket.AF_INET6) if ipv6 else (socket.AF_INET,)
+    listed = [address for group in psutil.net_if_addrs().values() for address in group]
+    leading = []
+    with contextlib.suppress(OSError):
+        name = hosts[-1].rpartition("@")[2]
+        for family, kind, _, _, target in socket.getaddrinfo(name, 9, type=socket.SOCK_DGRAM):
+            with contextlib.suppress(OSError), socket.socket(family, kind) as probe:
+                probe.connect(target)  # picks a route, and sends nothing
+                leading += [probe.getsockname()[0]] * (family in families)
+    found = leading + [a.address for family in families for a in listed if a.family == family]
+    # A link-local address names an interface of this host, which means nothing to another.
+    usable = [ip for ip in dict.fromkeys(found) if not ip.lower().startswith("fe80:")]
+    return sorted(usable, key=lambda ip: ip.startswith("127.") or ip == "::1")

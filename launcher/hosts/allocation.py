@@ -6,6 +6,7 @@ import socket
 import subprocess
 from collections.abc import Iterable
 
+from ...comm.platform import cores
 from ..job import BadOption, Options
 
 Slots = dict[str, int | None]
@@ -14,13 +15,6 @@ Slots = dict[str, int | None]
 # A name cannot start with a dash, because mpirun hands it to ssh as an argument.
 _NAME = r"(?P<name>\w[\w.@-]*)"
 _ENTRY = re.compile(_NAME + r"(?:(?::|\s+slots\s*=\s*)(?P<slots>[0-9]+))?(?:\s+max[-_]slots=\d+)?")
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def is_local(name: str) -> bool:
@@ -40,7 +34,7 @@ def find_hosts(options: Options) -> Slots:
     if options.hostfile is not None:
         return read_hostfile(options.hostfile)
     if "SLURM_JOB_NODELIST" in os.environ:
-        return _allocation()
+        return allocation()
     return {}
 
 
@@ -76,7 +70,8 @@ def _collect(entries: Iterable[tuple[str, str]]) -> Slots:
     return hosts
 
 
-def _allocation() -> Slots:
+def allocation() -> Slots:
+    """The nodes of the SLURM job that this process is in."""
     nodes = os.environ["SLURM_JOB_NODELIST"]
     names = nodes.split(",")
     if "[" in nodes:

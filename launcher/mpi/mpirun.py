@@ -1,5 +1,6 @@
 """A running mpirun, whose output and end become events."""
 
+import contextlib
 import os
 import selectors
 import signal
@@ -54,6 +55,12 @@ class Mpirun:
         ]
         for thread in self._threads:
             thread.start()
+
+    def kill(self) -> None:
+        """End it and what it has started, as far as that has stayed in its process group."""
+        if self._process.poll() is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self.pid, signal.SIGKILL)
 
     def join(self) -> None:
         """Wait briefly for the last output of an mpirun that has ended."""

@@ -7,6 +7,7 @@ import json
 import os
 import time
 from collections.abc import Callable
+from typing import Any
 
 from ...comm import leave, link, world
 from ..job import BadOption, Options, Outcome, flag
@@ -15,7 +16,10 @@ from ..reporting.display import Display
 from ..reporting.summary import WAYS, never_fired, outcome_fields, summarize
 from ..tasks import Task
 
-_LAUNCHER_ONLY = ("hosts", "hostfile", "mpi_args", "events", "report", "max_requeues")
+_LAUNCHER_ONLY = (
+    *("hosts", "hostfile", "mpi_args", "events", "report", "max_requeues"),
+    *("kill_host", "spare_hosts", "regrow"),
+)
 _LEADER_SECONDS = 1.0
 
 
@@ -23,6 +27,8 @@ def join(task: Task, options: Options, display: Display, present: Callable[[Outc
     """Run this rank's part, have one rank `present` the outcome, and give the exit status."""
     started = time.monotonic()
     settings = options.settings() | {"PLANARIA_IDENTITY": json.dumps(task.identity())}
+    if options.mpi_library:
+        settings["PLANARIA_MPI_LIBRARY"] = options.mpi_library
     os.environ.update(RANK_DEFAULTS | dict(os.environ) | settings)
     try:
         options.check()
@@ -39,7 +45,8 @@ def join(task: Task, options: Options, display: Display, present: Callable[[Outc
         display.notice(f"-n {options.ranks} is ignored: mpirun has started {comm.size} ranks")
 
     ending = task.perform()
-    failures = [dict(vars(failure)) for failure in comm.failures]
+    unknown: dict[str, Any] = {"resumed_from": None, "lost_seconds": None}  # for a launcher
+    failures = [vars(failure) | unknown for failure in comm.failures]
     summary = summarize(
         ending.value,
         link.reports,

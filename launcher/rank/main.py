@@ -5,17 +5,22 @@ import contextlib
 import gc
 import io
 import os
-import re
 import signal
 import socket
 import sys
+import threading
 from typing import Any, TextIO
 
-from ...comm import events, leave, world
+from ...comm import Kill, events, leave, platform, world
+from ...comm.environment import claim_rank, rank_of
 from ...comm.link import Link, connect, establish
-from ..control.contact import Contact, rank_of, start_agent
+from ..control.contact import Contact, start_agent
+from ..hosts.folders import make_private
 from ..job import BAD_USAGE, Ending
+from .network import transport_in_use
+from .notes import leave_traces
 
+_SEGMENTS = ("mpich_", "Intel_MPI_")
 _LINGER_SECONDS = 1.0
 _YOUNG_OBJECTS = 300_000
 _LONGEST_LINE = 1 << 20
@@ -59,27 +64,45 @@ def _relayed(stream: TextIO, link: Link) -> TextIO:
     return io.TextIOWrapper(relay, stream.encoding, stream.errors, line_buffering=True)
 
 
-def _join(link: Link, assignment: events.Assignment) -> None:
+def _join(contact: Contact, link: Link, assignment: events.Assignment) -> None:
     os.chdir(assignment.folder)
     comm = world()
     if comm.size != assignment.ranks:
         raise RuntimeError(
-            f"mpirun started {assignment.ranks} ranks, but MPI sees {comm.size}. The MPI library "
+            f"{assignment.ranks} ranks were started, but MPI sees {comm.size}. The MPI library "
             "does not belong to this mpirun; name the right one with --mpi-library."
         )
     connect(comm)
-    for path in _mpich_segments():
-        link.send(events.Temporary(path))
+    # MPICH's shared memory cannot be moved into the job's folder, and outlives a kill.
+    for path in platform.mapped_files():
+        if os.path.basename(path).startswith(_SEGMENTS) and " " not in path:
+            link.send(events.Temporary(path))
     link.send(events.Ready(comm.survives_failures))
-    comm.on_kill = lambda kill: link.send(events.Killed(str(kill), comm.exchanges))
+    if comm.rank == 0 and len(set(comm.hosts)) > 1:
+        link.send(events.Transport(transport_in_use(contact.port)))
+
+    def announce(kill: Kill) -> None:
+        link.send(events.Killed(str(kill), comm.exchanges))
+        if kill.host is not None:
+            # The launcher ends all ranks. Dying now would let the others recover first.
+            threading.Event().wait()
+
+    comm.on_kill, comm.on_failure = announce, link.ask_to_recover
     comm.arm(assignment.kills)
 
 
-def _mpich_segments() -> set[str]:
-    """MPICH's shared memory, which cannot be moved into the job's folder and outlives a kill."""
-    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
-        return set(re.findall(r" (/dev/shm/mpich_\w+)$", maps.read(), re.MULTILINE))
-    return set()
+def _make_folders(contact: Contact, link: Link) -> bool:
+    """Tell the engine where it may store data. Gives whether the memory-backed folder is there."""
+    link.send(events.Temporary(contact.disk))
+    in_memory = make_private(contact.folder, contact.store)
+    make_private(contact.mpi_folder)
+    for name, path, made in (
+        ("PLANARIA_HOST_STORE", contact.store, in_memory),
+        ("PLANARIA_HOST_DISK", contact.disk, make_private(contact.disk)),
+    ):
+        os.environ.pop(name, None)
+        os.environ.update({name: path} if made else {})
+    return in_memory
 
 
 def _report(link: Link, ending: Ending, pid: int) -> None:
@@ -99,7 +122,12 @@ def _report(link: Link, ending: Ending, pid: int) -> None:
 
 
 def main() -> None:
-    contact, rank, pid = Contact.take(), rank_of(os.environ) or 0, os.getpid()
+    contact, rank, pid = Contact.take(), rank_of(os.environ), os.getpid()
+    if rank is None:
+        rank = int(os.environ.get("SLURM_PROCID", 0))
+    claim_rank()
+    with contextlib.suppress(OSError):
+        os.setpgid(0, 0)  # by which its children are found when it dies
     try:
         channel = contact.dial()
     except ConnectionError as problem:
@@ -126,12 +154,14 @@ def main() -> None:
         os.dup2(nothing.fileno(), 0)
     sys.stdout, sys.stderr = _relayed(sys.stdout, link), _relayed(sys.stderr, link)
     try:
-        contact.make_folders()
-        _join(link, assignment)
+        in_memory = _make_folders(contact, link)
+        _join(contact, link, assignment)
     except Exception as problem:
         cause = f"rank {rank} cannot start on {hello.host}: {problem}"
         _report(link, Ending.plain(BAD_USAGE, cause, type(problem).__name__), pid)
         os._exit(0)
+    if in_memory:
+        leave_traces(contact, rank)  # after MPI, which installs handlers of its own
     if not assignment.task.users_code:
         _report(link, assignment.task.perform(), pid)
         leave()

@@ -59,7 +59,10 @@ def never_fired(kill: Kill, exchanges: int) -> str:
     """The notice for a kill that a job of so many exchanges has outlived."""
     why = "the job ended first" if kill.exchange is None else f"the job had {exchanges} exchanges"
     late = kill.exchange is None or kill.exchange > exchanges
-    return f"--kill {kill} never fired: {why if late else 'that rank had gone by then'}"
+    flag, gone = (
+        ("--kill", "rank had gone") if kill.host is None else ("--kill-host", "host was idle")
+    )
+    return f"{flag} {kill} never fired: {why if late else f'that {gone} by then'}"
 
 
 def readable(result: Report) -> str:

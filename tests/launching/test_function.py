@@ -58,9 +58,9 @@ def test_the_exception_is_raised_with_its_class_and_traceback_also_in_a_thread()
     assert set(re.findall(r'File "(.*)"', str(caught.value.__cause__))) == {__file__}
 
 
-def test_the_death_of_all_ranks_is_unrecoverable():
+def test_the_death_of_all_ranks_is_unrecoverable_without_a_relaunch():
     with pytest.raises(planaria.Unrecoverable, match="the only rank died"):
-        planaria.run(lambda ctx: ctx.generate(5).sum(), ranks=1, kill=["0@1"])
+        planaria.run(lambda ctx: ctx.generate(5).sum(), ranks=1, kill=["0@1"], max_restarts=0)
 
 
 def test_a_plain_script_needs_no_main_guard_and_keeps_its_imports(tmp_path):

@@ -89,23 +89,6 @@ def test_while_reading_and_while_writing(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"in", "out", "job.py", "events", "shm"}
 
 
-def test_all_ranks_killed_is_status_3(tmp_path):
-    done = Job(tmp_path, ENDLESS).run("-n", 2, "--kill", "0@4", "--kill", "1@0.3s", "--json")
-    assert (done.status, done.json["survivors"], done.json["restarts"]) == (3, 0, 0)
-    assert done.stderr.splitlines()[-1] == "planaria: all 2 ranks died, so the job cannot go on"
-
-
-def test_all_ranks_killed_from_outside_is_status_3(tmp_path):
-    job = Job(tmp_path, ENDLESS)
-
-    def kill_all():
-        job.under_way()
-        for process in [job.rank(0), job.rank(1)]:
-            process.kill()
-
-    assert job.run("-n", 2, meanwhile=kill_all).status == 3
-
-
 def kill_at_random(folder, ranks, kills, seed):
     job, chance = Job(folder, ENDLESS), random.Random(seed)
     victims = chance.sample(range(ranks), kills)

@@ -146,7 +146,7 @@ def verdict_on(*heard, in_place=True, mpirun=None):
 def test_verdicts():
     gone, beat = events.Hangup(), events.Heartbeat(9, 0)
     assert verdict_on((0, gone)) is None
-    assert verdict_on((0, gone), (1, gone), mpirun=0).otherwise.status == 3
+    assert verdict_on((0, gone), (1, gone), mpirun=0) == Breakdown("all 2 ranks died", (0, 1))
     assert verdict_on((0, gone), (1, gone), mpirun=1) == Breakdown("mpirun gave up")
     assert verdict_on((1, gone), (0, ending()), in_place=False, mpirun=137).status == 0
     assert verdict_on((0, events.Hangup(cut=True))) == Breakdown("host a is cut off", (0,))
@@ -155,7 +155,7 @@ def test_verdicts():
     )
     assert verdict_on((0, ending()), (1, ending(5))).status == 5
     left_early = verdict_on((0, ending(exchanges=2)), (1, beat), (1, gone), mpirun=0)
-    assert left_early.otherwise.status == 3
+    assert isinstance(left_early, Breakdown)
 
 
 @pytest.mark.parametrize("event", [events.Frozen(1, 1), ending()], ids=["died", "ended"])

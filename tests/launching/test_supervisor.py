@@ -38,7 +38,7 @@ def test_ending_the_launcher_leaves_nothing(tmp_path, number):
         job.until(lambda: len(job.events("stuck")) == 2)
         (folder,) = (tmp_path / "shm").iterdir()
         assert stat.S_IMODE(folder.stat().st_mode) == 0o700
-        assert list(folder.glob("mpi/sm_segment*"))
+        assert list(folder.glob("mpi/*"))
         assert psutil.Process(job.launcher.pid).net_connections("inet") == []
         job.launcher.send_signal(number)
 
@@ -116,7 +116,7 @@ def test_without_ulfm_a_kill_fires_once_and_the_job_resumes(tmp_path):
     job = Job(tmp_path, SUM)
     done = job.run("-n", 2, "--no-ulfm", "--checkpoint-seconds", 0, "--kill", "1@25", "--json")
     assert done.stdout.splitlines()[:-1] == SUM_OUTPUT
-    assert done.json["failures"] == [{"rank": 1, "exchange": 25, "recovered_by": "relaunch"}]
+    assert (ways(done.json), done.json["failures"][0]["exchange"]) == ([(1, "relaunch")], 25)
     assert (done.status, done.json["restarts"], len(job.events("kill"))) == (0, 1, 1)
     assert {event["attempt"] for event in job.events("resumed")} == {2}
 

@@ -1,0 +1,20 @@
+"""Finds out on a rank what carries its messages."""
+
+import contextlib
+
+
+def transport_in_use(link_port: int | None) -> str:
+    """Such as ``Open MPI 5.0.11, pml ob1, over TCP``. The rank must have talked to other hosts."""
+    from ...comm.mpi import layer, vendor
+
+    return ", ".join(filter(None, [vendor(), layer(), _wire(link_port)]))
+
+
+def _wire(link_port: int | None) -> str:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        lines = psutil.Process().net_connections("tcp")
+        away = [line.raddr for line in lines if line.raddr and line.raddr.ip != line.laddr.ip]
+        return "over TCP" if any(peer.port != link_port for peer in away) else "not over TCP"
+    return ""

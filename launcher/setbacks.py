@@ -1,0 +1,109 @@
+"""How far a job has come over all its launches, and what each death has cost it.
+
+Like `attempt`, this does no input or output, and reads no clock.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..comm import events
+
+StageKey = tuple[int, int]  # the Context's number in the script, and the node's in the Context
+
+
+@dataclass(eq=False)
+class Setback:
+    """From one rank's death until the job is again where it was."""
+
+    died: float
+    interrupted: StageKey | None
+    recovering: bool = False
+    """Whether what is heard from now on comes after the failure was dealt with."""
+    resumed_from: str = "start"
+    back: float | None = None
+    """When the job caught up or, until it has, the latest step on the way there."""
+    over: bool = False
+
+
+class Setbacks:
+    """Is told of all ranks' events, in all launches."""
+
+    def __init__(self) -> None:
+        self.progressed = False
+        """Whether the job has done something new since this was last cleared."""
+        self.has_context = False
+        self.has_store = False
+        self._by_death: dict[tuple[int, int], Setback] = {}  # by attempt and rank
+        self._open: list[Setback] = []
+        self._current: StageKey | None = None
+        self._finished: dict[int, bytearray] = {}  # by Context, a flag for each node
+        self._versions: dict[str, int] = {}
+
+    def death(self, attempt: int, rank: int, moment: float) -> None:
+        if (attempt, rank) not in self._by_death:
+            self._by_death[attempt, rank] = setback = Setback(moment, self._current)
+            self._open.append(setback)
+
+    def relaunch(self, attempt: int, dead: list[int], moment: float) -> None:
+        """The ranks `dead` of this attempt were not recovered in place, whatever it seemed."""
+        for rank in dead:
+            self.death(attempt, rank, moment)
+            setback = self._by_death[attempt, rank]
+            if setback.over:
+                self._open.append(setback)
+            setback.over = False
+        for setback in self._open:
+            setback.recovering, setback.resumed_from = True, "start"
+
+    def hear(self, attempt: int, context: int, event: events.Event, now: float) -> None:
+        match event:
+            case events.Start():
+                self.has_context = True
+            case events.StageBegin():
+                self._current = context, event.node
+            case events.Survived() | events.Recovered():
+                for rank in event.dead:
+                    if (setback := self._by_death.get((attempt, rank))) and not setback.over:
+                        setback.back = now
+                        setback.recovering = True
+            case events.Ready() | events.Resumed() | events.Closed():
+                for setback in self._recovering():
+                    setback.back = now
+                    if isinstance(event, events.Resumed):
+                        setback.resumed_from = event.origin
+            case events.Stage(ok=True):
+                key = context, event.node
+                self._caught_up(now, None if self._finish(key) else key)
+            case events.Submitted():
+                self.has_store = True
+                if event.version > self._versions.get(event.name, 0):
+                    self._versions[event.name], self.progressed = event.version, True
+                    self._caught_up(now, None)
+
+    def _finish(self, key: StageKey) -> bool:
+        """Note a stage as finished, and give whether it is for the first time."""
+        flags, node = self._finished.setdefault(key[0], bytearray()), key[1]
+        flags.extend(bytes(max(0, node + 1 - len(flags))))
+        new, flags[node] = not flags[node], 1
+        self.progressed |= new
+        return new
+
+    def _recovering(self) -> list[Setback]:
+        return [setback for setback in self._open if setback.recovering]
+
+    def _caught_up(self, now: float, stage: StageKey | None) -> None:
+        """For those who wait for this stage or, without one, for all."""
+        for setback in self._recovering():
+            if stage in (None, setback.interrupted):
+                setback.back, setback.over = now, True
+                self._open.remove(setback)
+
+    def complete(self, attempt: int, failure: dict[str, Any], succeeded: bool) -> dict[str, Any]:
+        """An entry of ``failures``, with what only the launcher knows."""
+        setback = self._by_death.get((attempt, failure["rank"]))
+        resumed_from = lost = None
+        if setback and failure["recovered_by"] == "relaunch":
+            resumed_from = setback.resumed_from
+        if setback and setback.back is not None and (setback.over or succeeded):
+            lost = max(0.0, setback.back - setback.died)
+        return failure | {"resumed_from": resumed_from, "lost_seconds": lost}
