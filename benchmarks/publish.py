@@ -28,6 +28,7 @@ SECTIONS = {
     "Ten times the edges": "",
     "Fault tolerance": "",
     "The cost of a kill": "",
+    "The loss of a host": "",
     "Memory limit": "The largest peak resident size of a rank in one run, less an idle rank's.",
     "Replicated store": "",
 }

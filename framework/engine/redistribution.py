@@ -9,7 +9,8 @@ from .masks import blocks_in, mask_of
 from .nodes.logged import Logged
 from .runtime import Runtime
 from .storage.log import Holding, Share
-from .storage.parcels import Parcel, cut
+from .storage.packing import cut
+from .storage.parcels import Parcel
 
 
 class Coverage:

@@ -17,7 +17,7 @@ from .ownership import Ownership
 from .plan import Node
 from .storage.history import History
 from .storage.log import Log
-from .storage.parcels import Packer
+from .storage.packing import Packer
 from .storage.storage import Storage
 
 T = TypeVar("T")

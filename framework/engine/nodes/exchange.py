@@ -18,7 +18,8 @@ from ..plan import Need, Node
 from ..runtime import Runtime
 from ..storage.captured import Captured
 from ..storage.log import Share
-from ..storage.parcels import Packer, Parcel, Piece, Slices, in_order, masks_for
+from ..storage.packing import Packer, masks_for
+from ..storage.parcels import Parcel, Piece, Slices, in_order
 from ..storage.serialized import Serialized, serialize
 from .fusion import working_on
 from .logged import ALL, Logged, require_same

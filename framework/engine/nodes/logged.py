@@ -10,7 +10,7 @@ from ..masks import blocks_in
 from ..plan import Node
 from ..runtime import Runtime
 from ..storage.log import Share
-from ..storage.parcels import Packer, Parcel
+from ..storage.parcels import Parcel
 from ..storage.serialized import Serialized, serialize
 
 ALL = -1
@@ -99,7 +99,7 @@ class Blockwise(Logged):
 
 def scratch(runtime: Runtime, values: Iterable[Any]) -> list[Parcel]:
     """Values that are read more than once within a block's work, and then no more."""
-    packer: Packer = runtime.packer(lasting=False)
+    packer = runtime.packer(lasting=False)
     for order, value in enumerate(values):
         packer.add(0, None, order, 0, None, serialize(value, tagged=False))
     return packer.finish()

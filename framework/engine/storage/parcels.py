@@ -1,17 +1,17 @@
 """A block's messages, packed into a few blobs with a table of where each lies and goes."""
 
-from collections.abc import Hashable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ....checkpoint.host import Blob
 from ....checkpoint.host.blobs import padded
-from ...columns import Columns, take
-from ..masks import mask_of, runs_in, span
+from ...columns import Columns, concat, take
 from .history import split
 from .serialized import Serialized, serialize
-from .storage import Storage, extent, value_at
+from .storage import value_at
 
 Spread = None | int | list[int]
 """Where a message goes besides its block: nowhere; to all blocks of a mask; or, given the first
@@ -19,8 +19,8 @@ row for each of the consecutive blocks and the last row's end, a slice to each."
 Entry = tuple[int, int, Spread, int, tuple[int, ...]]
 """A message's place in its source's order, block, spread, offset in the blob and sizes of parts."""
 
-# A pickle beyond this size holds data of its own, which each slice would have to load whole.
-_LIGHT_PICKLE = 1 << 14
+# Messages of fewer rows and bytes than these are joined on arrival.
+_FEW_ROWS, _FEW_BYTES = 1 << 12, 128 << 10
 
 
 class Slices:
@@ -45,7 +45,7 @@ class Parcel:
         self.source, self.entries, self.blob = source, entries, blob
         self._table: dict[int, list[Entry]] | None = None
         self._spreading: list[Entry] = []
-        self._loaded: dict[int, Any] = {}
+        self._loaded: dict[int, _Whole] = {}
 
     @property
     def nbytes(self) -> int:
@@ -83,10 +83,37 @@ class Parcel:
             data = self.blob.glance(entry[3], entry[3] + sum(map(padded, entry[4])))
             label, batch = split(data, entry[4]).load()
             return labelled(label, take(batch[rows], np.arange(rows.stop - rows.start)))
+        whole = self.whole(entry)
+        return labelled(whole.label, whole.batch[rows])
+
+    def whole(self, entry: Entry) -> "_Whole":
+        """A sliced message in memory. It is only views, so it is kept for the next block."""
         if entry[3] not in self._loaded:
-            self._loaded[entry[3]] = self.serialized(entry).load()
-        label, batch = self._loaded[entry[3]]
-        return batch[rows] if label is None else (*label, batch[rows])
+            self._loaded[entry[3]] = _Whole(*self.serialized(entry).load())
+        return self._loaded[entry[3]]
+
+
+class _Whole:
+    """A loaded message. Columns of the same ``kind`` can be joined with no change of type.
+
+    ``row_bytes`` is 0 unless all columns are plain arrays.
+    """
+
+    __slots__ = ("batch", "columns", "kind", "label", "row_bytes")
+
+    def __init__(self, label: tuple[Any, ...] | None, batch: Any) -> None:
+        self.label, self.batch, self.row_bytes = label, batch, 0
+        self.columns: dict[str, Any] = batch.held() if type(batch) is Columns else {}
+        self.kind = (label, *map(_type_of, self.columns.items())) if self.columns else None
+        if all(type(c) is np.ndarray and not c.dtype.hasobject for c in self.columns.values()):
+            self.row_bytes = sum(c.itemsize * math.prod(c.shape[1:]) for c in self.columns.values())
+
+
+def _type_of(named: tuple[str, Any]) -> tuple[Any, ...]:
+    name, column = named
+    if isinstance(column, np.ndarray):
+        return name, type(column), column.dtype, column.shape[1:]
+    return name, type(column), getattr(column, "type", None)
 
 
 def labelled(label: tuple[Any, ...] | None, batch: Any) -> Any:
@@ -124,100 +151,51 @@ def in_order(piece: Piece) -> tuple[int, int]:
     return piece.source, piece._entry[0]
 
 
-class Packer:
-    """Gathers messages into parcels, one series for each source and ``route``."""
+def coalesced(pieces: Iterable[Piece]) -> Iterator[Any]:
+    """The messages of some pieces, which are batches or tuples that end in one.
 
-    def __init__(self, storage: Storage, limit: int, lasting: bool) -> None:
-        self.parcels: list[tuple[Any, Parcel]] = []
-        """With their routes."""
-        self._storage, self._limit, self._lasting = storage, limit, lasting
-        self._open: dict[tuple[int, Hashable], list[tuple[int, int, Spread, Serialized]]] = {}
-        self._size = 0
-
-    def add(
-        self, source: int, route: Hashable, order: int, to: int, spread: Spread, value: Serialized
-    ) -> None:
-        self._open.setdefault((source, route), []).append((order, to, spread, value))
-        self._size += value.nbytes
-        if self._size >= self._limit:
-            self._close()
-
-    def add_slices(
-        self, source: int, route: Hashable, order: int, run: range, label: Any, slices: Slices
-    ) -> None:
-        """Add the rows for consecutive blocks. ``slices.bounds`` are those of these alone."""
-        batch, bounds = slices.batch, slices.bounds
-        if bounds[0] == bounds[-1]:
-            return
-        if len(run) > 1 and _is_flat(batch):
-            value = serialize((label, batch[bounds[0] : bounds[-1]]))
-            if len(value.parts[0]) <= _LIGHT_PICKLE:
-                self.add(source, route, order, run[0], [b - bounds[0] for b in bounds], value)
-                return
-        for block, start, stop in zip(run, bounds, bounds[1:], strict=False):
-            if start < stop:
-                value = serialize(labelled(label, batch[start:stop]))
-                self.add(source, route, order, block, None, value)
-
-    def finish(self) -> list[Parcel]:
-        self._close()
-        return [parcel for _, parcel in self.parcels]
-
-    def _close(self) -> None:
-        while self._open:
-            (source, route), messages = self._open.popitem()
-            entries, start = [], 0
-            for order, to, spread, value in messages:
-                entries.append((order, to, spread, start, tuple(map(len, value.parts))))
-                start += extent(value)
-            blob = self._storage.put([message[3] for message in messages], self._lasting)
-            self.parcels.append((route, Parcel(source, entries, blob)))
-        self._size = 0
+    Consecutive short ones that differ in nothing but their rows come as one, so that the work on
+    each batch does not grow with the square of the blocks. What is joined follows from the
+    messages alone, and not from how they happen to be stored.
+    """
+    held: list[tuple[_Whole, slice]] = []
+    count = size = 0
+    for piece in pieces:
+        rows, parcel = piece._rows, piece._parcel
+        whole = parcel.whole(piece._entry) if rows and parcel.blob.in_memory else None
+        if whole is None or rows is None or not whole.row_bytes:
+            message = piece.load()
+            whole = _Whole(
+                *((message[:-1], message[-1]) if type(message) is tuple else (None, message))
+            )
+            rows = slice(0, len(whole.batch) if whole.kind else _FEW_ROWS)
+        length = rows.stop - rows.start
+        if held:
+            kind = held[0][0].kind
+            if whole.kind is not kind and whole.kind == kind:
+                whole.kind = kind  # the next block need not compare them again
+            if whole.kind is not kind or max(count, length) >= _FEW_ROWS or size >= _FEW_BYTES:
+                yield _joined(held)
+                count = size = 0
+        if length >= _FEW_ROWS:
+            yield labelled(whole.label, whole.batch[rows] if whole.kind else whole.batch)
+        else:
+            held.append((whole, rows))
+            count += length
+            size += length * whole.row_bytes if whole.row_bytes else whole.batch.nbytes
+    if held:
+        yield _joined(held)
 
 
-def _is_flat(batch: Any) -> bool:
-    """Whether a batch's rows lie in buffers, with no Python object for each."""
-    columns = batch.held().values() if isinstance(batch, Columns) else [batch]
-    return not isinstance(batch, list) and not any(
-        isinstance(column, np.ndarray) and column.dtype.hasobject for column in columns
-    )
-
-
-def reach(entry: Entry) -> int:
-    """The mask of the blocks that a message goes to."""
-    _, to, spread, *_ = entry
-    if isinstance(spread, list):
-        return span(to, to + len(spread) - 1)
-    return 1 << to if spread is None else spread
-
-
-def cut(parcels: Sequence[Parcel], blocks: int, packer: Packer) -> list[Parcel]:
-    """Parcels with the messages for some blocks, and no bytes besides."""
-    whole = []
-    for parcel in parcels:
-        reached = [(entry, reach(entry)) for entry in parcel.entries]
-        if all(m & blocks if type(e[2]) is int else not m & ~blocks for e, m in reached):
-            whole.append(parcel)
-            continue
-        for entry, mask in reached:
-            order, to, spread, *_ = entry
-            if isinstance(spread, list) and mask & blocks:
-                label, batch = parcel.serialized(entry).load()
-                for run in runs_in(mask & blocks):
-                    bounds = spread[run.start - to : run.stop - to + 1]
-                    packer.add_slices(parcel.source, None, order, run, label, Slices(batch, bounds))
-            elif mask & blocks:
-                packer.add(parcel.source, None, order, to, spread, parcel.serialized(entry))
-    return whole + packer.finish()
-
-
-def masks_for(blocks: Sequence[int]) -> Iterator[int]:
-    """Masks that together name each block as often as the list does."""
-    while blocks:
-        distinct = set(blocks)
-        yield mask_of(distinct)
-        if len(distinct) == len(blocks):
-            return
-        blocks = list(blocks)
-        for block in distinct:
-            blocks.remove(block)
+def _joined(held: list[tuple["_Whole", slice]]) -> Any:
+    first, parts = held[0][0], held.copy()
+    held.clear()
+    if not first.row_bytes:
+        return labelled(first.label, concat([whole.batch for whole, _ in parts]))
+    columns = {
+        name: np.concatenate(
+            [whole.columns[name][rows] for whole, rows in parts], dtype=column.dtype
+        )
+        for name, column in first.columns.items()
+    }
+    return labelled(first.label, Columns.of(columns))

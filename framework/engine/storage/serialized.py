@@ -12,6 +12,8 @@ import numpy as np
 
 from .... import tags
 
+_SIMPLE = {int, float, bool, str, type(None)}
+
 
 class Serialized:
     """A pickle and the array buffers that it refers to, which are neither copied nor writable."""
@@ -19,8 +21,8 @@ class Serialized:
     __slots__ = ("nbytes", "parts")
 
     def __init__(self, *parts: Any) -> None:
-        self.parts = tuple(memoryview(part).toreadonly() for part in parts)
-        self.nbytes = sum(part.nbytes for part in self.parts)
+        self.parts = tuple([memoryview(part).toreadonly() for part in parts])
+        self.nbytes = sum([part.nbytes for part in self.parts])
 
     def load(self) -> Any:
         """A fresh copy of the value. Its arrays are read-only views of the stored bytes."""
@@ -37,19 +39,25 @@ def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Ser
     One that is never stored need not be ``tagged``.
     """
     buffers: list[pickle.PickleBuffer] = []
-    stream = io.BytesIO()
-    pickler = Pickler(stream, protocol=5, buffer_callback=buffers.append)
-    pickler.registers_classes, pickler.uses_tags = from_script, tagged and not from_script
-    pickler.dump(value)
+    if type(value) in _SIMPLE or (
+        type(value) is np.ndarray and value.dtype.isbuiltin == 1 and not value.dtype.hasobject
+    ):
+        head = pickle.dumps(value, 5, buffer_callback=buffers.append)
+    else:
+        stream = io.BytesIO()
+        pickler = Pickler(stream, protocol=5, buffer_callback=buffers.append)
+        pickler.registers_classes, pickler.uses_tags = from_script, tagged and not from_script
+        pickler.dump(value)
+        head = stream.getvalue()
     if from_script:
-        return Serialized(stream.getvalue(), *(np.array(buffer.raw()) for buffer in buffers))
+        return Serialized(head, *(np.array(buffer.raw()) for buffer in buffers))
     for buffer in buffers:
         # The bytes are shared with whoever made the array, so a later write must fail loudly.
         array: object = memoryview(buffer).obj
         while isinstance(array, np.ndarray):
             array.flags.writeable = False
             array = array.base
-    return Serialized(stream.getvalue(), *(buffer.raw() for buffer in buffers))
+    return Serialized(head, *(buffer.raw() for buffer in buffers))
 
 
 class _Classes(threading.local):
@@ -88,13 +96,18 @@ def _named_class(module: str, qualname: str, number: int) -> type:
     return _look_up(module, qualname) if number < 0 else _classes.by_name[module, qualname][number]
 
 
+_FIXED_MODULES = ("numpy", "planaria.", "functools", "builtins", "cloudpickle")
+_by_reference: set[Any] = set()
+"""Functions and classes of these that can be imported. Finding that out takes cloudpickle long."""
+
+
 class Pickler(cloudpickle.Pickler):
     registers_classes = False
     uses_tags = False
 
     def reducer_override(self, obj: Any) -> Any:
         if type(obj) is types.FunctionType:
-            return (self.uses_tags and tags.reduce(obj)) or super().reducer_override(obj)
+            return self._reduce_global(obj)
         if type(obj) is types.CodeType:
             return self._reduce_code(obj)
         if not isinstance(obj, type):
@@ -103,7 +116,17 @@ class Pickler(cloudpickle.Pickler):
             name = _classes.name(obj, self.registers_classes)
             if name is not None:
                 return _named_class, name
-        return (self.uses_tags and tags.reduce(obj)) or super().reducer_override(obj)
+        return self._reduce_global(obj)
+
+    def _reduce_global(self, obj: Any) -> Any:
+        if self.uses_tags and (tagged := tags.reduce(obj)):
+            return tagged
+        if obj in _by_reference:
+            return NotImplemented
+        reduced = super().reducer_override(obj)
+        if reduced is NotImplemented and str(obj.__module__).startswith(_FIXED_MODULES):
+            _by_reference.add(obj)
+        return reduced
 
     def _reduce_code(self, code: types.CodeType) -> Any:
         """Keep the file's name, which cloudpickle drops and a traceback needs."""

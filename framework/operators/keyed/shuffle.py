@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Batch, Columns, concat, nbytes, take
-from ...engine.storage.parcels import Slices
+from ...columns import Batch, concat, nbytes, take
+from ...engine.storage.parcels import Slices, coalesced
 from ...ranges import offsets_of
 from .keys import Placement
 
@@ -18,8 +18,6 @@ _MESSAGE = 128 << 10
 # Grouping and routing need copies of the rows, and several words of index for each.
 _COPIES = 4
 _INDEX_BYTES = 16
-# Messages of fewer rows are joined on arrival, up to this many.
-_FEW_ROWS = 1 << 12
 
 
 def budget_for(working_memory: int | None) -> int | None:
@@ -119,39 +117,8 @@ def scatter(
 
 
 def loaded(pieces: Sequence[Any]) -> Iterator[Any]:
-    """The messages that a block received: batches, or tuples that end in one.
-
-    Consecutive short ones that differ in nothing but their rows come as one, so that the work on
-    each batch does not grow with the square of the blocks.
-    """
-    held: list[Any] = []
-    kind, rows, size = None, 0, 0
-    for piece in pieces:
-        message = piece.load()
-        label, batch = (message[:-1], message[-1]) if type(message) is tuple else (None, message)
-        count = len(batch) if type(batch) is Columns else _FEW_ROWS
-        own = (label, *_types(batch)) if count < _FEW_ROWS else None
-        if held and (own != kind or rows >= _FEW_ROWS or size >= _MESSAGE):
-            yield _joined(kind, held)
-            rows = size = 0
-        if own is None:
-            yield message
-        else:
-            held.append(batch)
-            kind, rows, size = own, rows + count, size + batch.nbytes
-    if held:
-        yield _joined(kind, held)
-
-
-def _types(batch: Columns) -> list[Any]:
-    return [
-        (name, column.dtype if type(column) is np.ndarray else getattr(column, "type", None))
-        for name, column in batch.held().items()
-    ]
-
-
-def _joined(kind: Any, held: list[Batch]) -> Any:
-    return _drain(held) if kind[0] is None else (*kind[0], _drain(held))
+    """The messages that a block received, one at a time, with short ones joined."""
+    return coalesced(pieces)
 
 
 def _drain(held: list[Batch]) -> Batch:
