@@ -12,7 +12,7 @@ def test_the_campaign_has_every_example_and_every_command(tmp_path):
     listed = runpy.run_path(Path(__file__).with_name("jobs.py"))["jobs"](tmp_path)
     assert {path.name for path in (ROOT / "examples").glob("*.py")} <= set(listed)
     commands = set(app.list_commands(None)) - {command[0] for command, _ in listed.values()}
-    assert commands == {"doctor", "report", "submit"}
+    assert commands == {"compile", "doctor", "report", "submit"}
 
 
 def test_a_short_slice_of_the_chaos_campaign():

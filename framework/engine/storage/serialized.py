@@ -39,9 +39,7 @@ def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Ser
     One that is never stored need not be ``tagged``.
     """
     buffers: list[pickle.PickleBuffer] = []
-    if type(value) in _SIMPLE or (
-        type(value) is np.ndarray and value.dtype.isbuiltin == 1 and not value.dtype.hasobject
-    ):
+    if type(value) in _SIMPLE or (type(value) is np.ndarray and value.dtype.kind in "biufc"):
         head = pickle.dumps(value, 5, buffer_callback=buffers.append)
     else:
         stream = io.BytesIO()
