@@ -10,13 +10,14 @@ from .errors import (
     BlockCrashed,
     DiskFull,
     InputError,
+    InputWarning,
     NotDeterministic,
     PlanariaError,
     PlanMismatch,
     Suspended,
     Unrecoverable,
 )
-from .io import TextChunk, TextFile, check_output, file_info
+from .io import TextChunk, TextFile, check_output, file_info, warn_of_guess
 from .primitives import Summary
 from .ranges import offsets_of, share
 from .views import readonly
@@ -30,6 +31,7 @@ __all__ = [
     "Context",
     "DiskFull",
     "InputError",
+    "InputWarning",
     "NotDeterministic",
     "Piece",
     "PlanMismatch",
@@ -53,4 +55,5 @@ __all__ = [
     "readonly",
     "share",
     "take",
+    "warn_of_guess",
 ]

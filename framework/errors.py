@@ -26,6 +26,10 @@ class InputError(PlanariaError):
         return type(self), (self.cause, self.path, self.line)
 
 
+class InputWarning(UserWarning):
+    """An input was read in the likelier of two ways. The message names the option that decides."""
+
+
 class PlanMismatch(PlanariaError):
     """The ranks did not all build the same dataflow."""
 

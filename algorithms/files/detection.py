@@ -8,11 +8,12 @@ from collections import Counter
 from itertools import islice
 
 from ...framework import InputError, TextFile, file_info
+from ...framework.io.csv.dialect import SAMPLE_ROWS
 from .dimacs import IGNORED, PROBLEM
+from .edge_dialect import first_lines
 from .edge_files import graphalytics_files
 from .matrix_market import BANNER
 from .metis import Header
-from .sniffing import SAMPLE_ROWS, first_lines
 
 FORMATS = ("edges", "csv", "metis", "mtx", "dimacs", "graphalytics", "parquet", "binary")
 _SUFFIXES = {

@@ -27,9 +27,11 @@ class ReadOptions:
     decimal: str | None = None
     header: bool | None = None
     columns: Sequence[str | int] | None = None
-    names: bool = False
+    names: bool | None = None
     symmetrize: bool = False
     max_isolated: int = MAX_ISOLATED
+    vertex_labels: bool | None = None
+    weight_attribute: str | None = None
 
     def admit(self, vertices: int, edges: int, path: str, line: int) -> None:
         """Refuse a header whose vertices, unlike the data, would take memory beyond the limit."""
@@ -76,6 +78,7 @@ class Tally(NamedTuple):
     highest_tail: int = 0
     highest_head: int = 0
     real_weights: bool = False
+    mutual: int = 0
 
 
 def settle(parsed: DIA, path: str) -> tuple[DIA, Tally]:
@@ -112,6 +115,20 @@ def both_ways(listed: EdgeList, sign: int = 1) -> EdgeList:
     return replace(listed, edges=edges, count=edges.size(), directed=True)
 
 
+def with_directions(listed: EdgeList, tally: Tally, options: ReadOptions) -> EdgeList:
+    """Resolve the edges' column ``mutual``, which is true for those that are undirected."""
+    if 0 < tally.mutual < tally.edges and options.directed is not False:
+        note = f"{tally.mutual} undirected among directed edges: each is taken in both directions"
+        listed = replace(both_ways(listed), notes=(*listed.notes, note))
+    elif tally.edges:
+        listed = replace(listed, directed=not tally.mutual)
+    return replace(listed, edges=listed.edges.map_batches(_without_mutual))
+
+
+def _without_mutual(batch: Columns) -> Columns:
+    return batch.select(*batch.names[:-1])
+
+
 def _tally(_: int, batches: Iterable[Columns]) -> Tally:
     tally = Tally()
     for batch in filter(len, batches):
@@ -120,7 +137,8 @@ def _tally(_: int, batches: Iterable[Columns]) -> Tally:
         if not isinstance(tails := batch["tail"], Text):
             heads = batch["head"]
             bounds = min(int(tails.min()), int(heads.min())), int(tails.max()), int(heads.max())
-        tally = _add(tally, Tally(len(batch), *bounds, real))
+        mutual = int(batch["mutual"].sum()) if "mutual" in batch.names else 0
+        tally = _add(tally, Tally(len(batch), *bounds, real, mutual))
     return tally
 
 
@@ -131,6 +149,7 @@ def _add(left: Tally, right: Tally) -> Tally:
         max(left.highest_tail, right.highest_tail),
         max(left.highest_head, right.highest_head),
         left.real_weights or right.real_weights,
+        left.mutual + right.mutual,
     )
 
 
@@ -143,7 +162,8 @@ def _raise_heads(amount: int, batch: Columns) -> Columns:
 
 
 def _with_reverse(sign: int, batch: Columns) -> Columns:
-    positions = np.flatnonzero(batch["tail"] != batch["head"])
+    mutual = batch["mutual"] if "mutual" in batch.names else True
+    positions = np.flatnonzero((batch["tail"] != batch["head"]) & mutual)
     proper = batch[positions]
     reverse = proper.assign(tail=proper["head"], head=proper["tail"])
     if "weight" in batch.names:

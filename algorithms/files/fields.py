@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...framework import InputError, Text, TextChunk
 
 LONGEST_NUMBER = 1000
-_QUOTE, _POINT = b'".'
+_QUOTE, _POINT, _ZERO = b'".0'
 
 
 def scratch() -> np.ndarray:
@@ -79,6 +80,22 @@ class Fields:
             "it, or see --decimal and --columns.",
         )
         return reals
+
+    def with_leading_zeros(self) -> np.ndarray:
+        """Which fields are a zero and at least two more digits."""
+        digits = [self.chunk.padded[self.starts + place] - _ZERO for place in range(3)]
+        long = self.ends - self.starts >= 3
+        return long & (digits[0] == 0) & (digits[1] < 10) & (digits[2] < 10)
+
+    def among(self, words: Iterable[str]) -> np.ndarray:
+        """Which fields are one of these words in lower-case ASCII, whatever their own case."""
+        found = np.zeros(len(self.starts), bool)
+        for word in words:
+            same = self.ends - self.starts == len(word)
+            for place, letter in enumerate(word.encode()):
+                same &= self.chunk.padded[self.starts + place] | 32 == letter
+            found |= same
+        return found
 
     def names(self) -> Text:
         """The fields as text, with the doubled quotes of quoted fields made single."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ...framework import Context, InputError, TextFile
 from ...tags import stored_as
+from .edge_dialect import first_lines
 from .edge_list import EdgeList, ReadOptions, both_ways, require_count, settle, two_sided
 from .rows import RowFormat, parse_rows
-from .sniffing import first_lines
 
 # Network Repository often has one percent sign where the standard has two.
 BANNER = re.compile(r"\s*%+\s*MatrixMarket\b", re.IGNORECASE)

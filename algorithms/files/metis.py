@@ -13,10 +13,10 @@ import numpy as np
 
 from ...framework import Columns, Context, InputError, TextChunk, TextFile
 from ...tags import stored_as
+from .edge_dialect import first_lines
 from .edge_list import EdgeList, ReadOptions, require_count, settle
 from .fields import Fields, narrowed
 from .metis_symmetry import Mismatch, imbalance, match_arcs
-from .sniffing import first_lines
 
 HEADER = re.compile(r"\s*(\d{1,30})\s+(\d{1,30})(?:\s+([01]{1,3})(?:\s+(\d{1,9}))?)?\s*")
 _TAB, _LF, _CR, _SPACE = b"\t\n\r "

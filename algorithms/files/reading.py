@@ -65,10 +65,11 @@ def read_edges(
     chosen = ReadOptions(**options)
     _check(format, chosen)
     path = os.path.expanduser(os.fspath(path))
-    survey = partial(detect, path, format, chosen.encoding)
-    format, files = ctx.once(survey, name="detect format", verify=True)
+    find = partial(detect, path, format, chosen.encoding)
+    format, files = ctx.once(find, name="detect format", verify=True)
     for option, formats in _APPLIES_TO.items():
-        if getattr(chosen, option) != getattr(ReadOptions, option) and format not in formats:
+        stated = getattr(chosen, option) is not None and (option != "names" or chosen.names)
+        if stated and format not in formats:
             raise InputError(f"--{option} does not apply to the {format} format.", path)
     if format in _FROM_PATH:
         listed = _FROM_PATH[format](ctx, path, chosen)

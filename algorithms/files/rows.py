@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...framework import Columns, Text, TextChunk
+from ...framework.io.csv.dialect import BLANKS
 from ...tags import stored_as
 from .fields import Fields, narrowed, scratch
 
-BLANKS = " "
 ANY_NUMBER = 1 << 30
 SPREADSHEET_ERROR = r"[ \t]*(#N/A|#NAME\?|#(DIV/0|NULL|NUM|REF|VALUE)!)"
 # NetworkX ends each line with the edge's attributes as a Python dict.
@@ -41,6 +41,13 @@ class RowFormat:
     """If given, tails and heads must lie between 1 and these."""
     shape_advice: str = ""
     id_advice: str = ""
+    direction: int | None = None
+    """A column in which the words ``undirected`` make the further column ``mutual`` true."""
+    undirected: tuple[str, ...] = ()
+    codes: bool = False
+    """Whether an id like 007 may be a code, and so is refused as a number."""
+    title_line: str = ""
+    """The row of titles, which comes again where files were joined end to end."""
 
 
 def without_dicts(data: bytes) -> bytes:
@@ -48,20 +55,26 @@ def without_dicts(data: bytes) -> bytes:
     return _DICT.sub(b"", _WEIGHT_IN_DICT.sub(rb"\1", data))
 
 
-def parse_rows(form: RowFormat, _: int, batches: Iterable[list[TextChunk]]) -> Iterator[Columns]:
-    """The edges in a block's chunks.
+def parse_rows(
+    usual: RowFormat,
+    _: int,
+    batches: Iterable[list[TextChunk]],
+    by_path: Mapping[str, RowFormat] | None = None,
+) -> Iterator[Columns]:
+    """The edges in a block's chunks, which have the ``usual`` form or that for their path.
 
     One pass of a fast kernel takes the plain lines. From the first line that is not plain, the
     general parser takes the rest of the chunk, and it alone reports errors.
     """
-    first = len(form.tag)
-    plain = (form.tail, form.head) == (first, first + 1) and form.weight in (None, first + 2)
     room = np.empty((3, 0), np.uint64)
     for (chunk,) in batches:
+        form = (by_path or {}).get(chunk.path, usual)
+        first = len(form.tag)
+        plain = (form.tail, form.head) == (first, first + 1) and form.weight in (None, first + 2)
         if form.dicts:
             chunk = chunk.with_data(without_dicts(chunk.data.tobytes()))
         done = 0
-        if plain and not form.names:
+        if plain and not form.names and form.direction is None:
             # The shortest edge takes four bytes. Pages that are never written cost nothing.
             if room.shape[1] <= len(chunk.data) // 4:
                 room = np.empty((3, len(chunk.data) // 2), np.uint64)
@@ -111,15 +124,41 @@ def _any_edges(form: RowFormat, chunk: TextChunk, start: int) -> Columns:
         # Files that were joined end to end keep their byte-order marks.
         data = data[:start] + (b"\n" + data[start:]).replace(b"\n" + codecs.BOM_UTF8, b"\n")[1:]
         chunk = chunk.with_data(data)
+    if form.title_line:
+        chunk, data = _without_titles(form, chunk, data)
     _refuse_edges_like_comments(form, chunk, data)
-    wanted = [form.tail, form.head, -1 if form.weight is None else form.weight, 0]
-    tails, heads, weights, tags = _split(form, chunk, start, data.count(b"\n", start), wanted)
+    wanted = [form.tail, form.head, form.weight, 0, form.direction]
+    tails, heads, weights, tags, directions = _split(
+        form, chunk, start, data.count(b"\n", start), [-1 if w is None else w for w in wanted]
+    )
     if form.tag:
         tagged = (tags.ends == tags.starts + 1) & (chunk.data[tags.starts] == ord(form.tag))
         tags.require(tagged, f"the line starts with {{}} where {form.tag!r} is expected.")
     highest = form.highest or (None, None)
     edges = Columns(tail=_ends(form, tails, highest[0]), head=_ends(form, heads, highest[1]))
-    return edges if form.weight is None else edges.assign(weight=weights.weights(form.decimal))
+    if form.weight is not None:
+        edges = edges.assign(weight=weights.weights(form.decimal))
+    if form.direction is not None:
+        edges = edges.assign(mutual=directions.among(form.undirected))
+    return edges
+
+
+def _without_titles(form: RowFormat, chunk: TextChunk, data: bytes) -> tuple[TextChunk, bytes]:
+    """Empty each line that repeats the titles. In another order they are an error."""
+    line = form.title_line.encode()
+    titles = line.split(None if form.separator == BLANKS else form.separator.encode())
+    if max(titles, key=len) not in data:
+        return chunk, data
+    data = re.sub(rb"(?m)^%b(?=\r?$)" % re.escape(line), b"", data)
+    chunk = chunk.with_data(data)
+    if min(map(len, titles)) > 1:
+        title = b"(?:%b)" % b"|".join(map(re.escape, titles))
+        again = rb"(?m)^%b(?:[ \t,;|]+%b){%d}\r?$" % (title, title, len(titles) - 1)
+        for match in re.finditer(again, data):
+            if all(title in match[0] for title in titles):
+                cause = "the titles come again, but arranged otherwise. Read the parts as files."
+                raise chunk.error(cause, match.start())
+    return chunk, data
 
 
 def _split(
@@ -161,6 +200,12 @@ def _ends(form: RowFormat, fields: Fields, highest: int | None) -> np.ndarray | 
     if form.names:
         return fields.names()
     ids = fields.ids(form.id_advice)
+    if form.codes:
+        fields.require(
+            ~fields.with_leading_zeros(),
+            "the vertex id {} has leading zeros. Pass --names to keep them, or --no-names to take "
+            "it as a number.",
+        )
     if highest is not None:
         fields.require(
             (ids >= 1) & (ids <= highest),

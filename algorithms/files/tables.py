@@ -33,9 +33,11 @@ def read_binary_graph(ctx: Context, path: str, options: ReadOptions) -> EdgeList
 
 def read_parquet_graph(ctx: Context, path: str, options: ReadOptions) -> EdgeList:
     """Read a table with one edge in each row."""
-    columns, directed = ctx.once(partial(_survey, path, options), name="read header")
+    columns, directed = ctx.once(partial(_chosen_columns, path, options), name="read header")
     table = ctx.read_parquet(path, columns=list(dict.fromkeys(columns)))
-    edges, tally = settle(table.map_batches(partial(_edges, columns, options.names, path)), path)
+    edges, tally = settle(
+        table.map_batches(partial(_edges, columns, bool(options.names), path)), path
+    )
     notes = (f"columns: {', '.join(columns)}",)
     return EdgeList(edges, tally.edges, "parquet", directed, len(columns) == 3, notes=notes)
 
@@ -44,7 +46,7 @@ def _having(names: tuple[str, ...], _: int, batches: Iterable[Columns]) -> Itera
     return (batch.select(*names) for batch in batches if names[0] in batch.names)
 
 
-def _survey(path: str, options: ReadOptions) -> tuple[list[str], bool]:
+def _chosen_columns(path: str, options: ReadOptions) -> tuple[list[str], bool]:
     import pyarrow as pa
 
     info = file_info(path)

@@ -123,8 +123,9 @@ def scan_plain_edges(
 ) -> tuple[int, int, np.uint64, bool]:
     """Parse lines ``[tag] tail head [weight] ...`` up to the first that is anything else.
 
-    Ids are non-negative int64; weights are read if there is room for them. Returns the number of
-    edges, the bytes consumed, the OR of all ids, and whether all weights were written as integers.
+    Ids are non-negative int64, and not like 007; weights are read if there is room for them.
+    Returns the number of edges, the bytes consumed, the OR of all ids, and whether all weights
+    were written as integers.
     """
     base = int(np.int64(data.ctypes.data))
     line, rows, bits, all_whole = base, 0, _U(0), True
@@ -135,12 +136,14 @@ def scan_plain_edges(
             if at < 0:
                 break
         tail, count = _natural(at)
+        padded = (byte_at(at) == _ZERO) & (count > 2)
         at = _past_gap(at + count, separator)
         if count == 0 or at < 0:
             break
         head, count = _natural(at)
+        padded |= (byte_at(at) == _ZERO) & (count > 2)
         at += count
-        if count == 0 or (tail | head) >> _U(63):
+        if count == 0 or padded or (tail | head) >> _U(63):
             break
         fields = 3 if tag else 2
         if len(weights):

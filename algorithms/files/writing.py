@@ -107,7 +107,7 @@ def _quoted(batch: Columns) -> Columns:
             raise InputError(f"{cause}; use Parquet or the binary form.")
         doubled = pc.replace_substring(values, '"', '""')
         wrapped = pc.replace_substring_regex(doubled, r"^.+$", r'"\0"')
-        needed = pc.match_substring_regex(values, r'^[#%\x{feff}]|[ \t,;|"{]')
+        needed = pc.match_substring_regex(values, r'^[#%\x{feff}]|[ \t,;|"{]|^(source|target)$')
         names[column] = Text.from_arrow(pc.if_else(needed, wrapped, values))
     return batch.assign(**names)
 

@@ -46,7 +46,10 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "The columns to read, by name or by number from 1.",
         },
     ),
-    "names": ("--names", {"is_flag": True, "help": "Take vertex ids as text, not as numbers."}),
+    "names": (
+        "--names/--no-names",
+        {"default": None, "help": "Take vertex ids as text, or as numbers even if like 007."},
+    ),
     "symmetrize": (
         "--symmetrize",
         {"is_flag": True, "help": "Accept METIS edges that only one of their ends lists."},

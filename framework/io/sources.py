@@ -88,7 +88,7 @@ class FileSources(Session[D, S]):
         >>> ctx.read_csv("sales.csv").all_gather()
         [('North; 2', 1.5), ('South', 3.0)]
         """
-        from .csv.dialect import CsvOptions
+        from .csv.header import CsvOptions
         from .csv.reader import read_csv
 
         options = CsvOptions(columns, types, names, header, separator, decimal, skip, encoding)

@@ -14,6 +14,7 @@ MODULES = {
     "algorithms.components_kernels": "algorithms.connectivity.components_kernels",
     "algorithms.cores": "algorithms.density.cores",
     "algorithms.cores_kernels": "algorithms.density.cores_kernels",
+    "algorithms.files.sniffing": "algorithms.files.edge_dialect",
     "algorithms.generators.geometric.layout": "algorithms.generators.geometric.cells",
     "algorithms.graph.survey": "algorithms.graph.id_statistics",
     "algorithms.mincut": "algorithms.cuts.mincut",
@@ -84,7 +85,7 @@ MODULES = {
     "framework.engine.summary": "framework.engine.nodes.summary",
     "framework.io.compression": "framework.io.text.compression",
     "framework.io.csv_kernels": "framework.io.csv.kernels",
-    "framework.io.csv_layout": "framework.io.csv.dialect",
+    "framework.io.csv_layout": "framework.io.csv.header",
     "framework.io.csv_reader": "framework.io.csv.reader",
     "framework.io.csv_records": "framework.io.csv.records",
     "framework.io.csv_types": "framework.io.csv.column_types",
@@ -104,6 +105,11 @@ MODULES = {
 """Where each former module is now, without the leading ``planaria.``."""
 
 NAMES = {
+    "algorithms.files.sniffing": {
+        "Layout": "EdgeDialect",
+        "sniff": "edge_dialect",
+        "split": "framework.io.csv.dialect:split_line",
+    },
     "algorithms.generators.geometric.layout": {"Layout": "Cells"},
     "algorithms.graph.survey": {"Survey": "IdStatistics", "survey": "id_statistics"},
     "algorithms.remainder": {"Piece": "RemainderRows", "induced_piece": "induced_rows"},
@@ -124,6 +130,7 @@ NAMES = {
     "framework.engine.layout": {"Layout": "Ownership"},
     "framework.engine.shelf": {"Shelf": "Storage", "current_shelf": "current_storage"},
     "framework.io.binary": {"FRAME_BYTES": "framework.io.binary.frames:FRAME_BYTES"},
+    "framework.io.csv_layout": {"find_layouts": "find_csv_files"},
     "framework.io.parquet_reader": {"survey": "inspect_files"},
     "framework.operators.ordered.layout": {"Layout": "Positions"},
 }

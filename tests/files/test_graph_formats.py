@@ -81,7 +81,8 @@ def test_a_long_metis_file_is_told_from_an_edge_list(tmp_path):
     edges = sorted((min(edge) + 1, max(edge) + 1) for edge in network.edges)
     assert load(saved(tmp_path, "g.txt", "\n".join(["400 500", *lines, ""])))[2] == edges
     text = "".join(f"{u} {v}\n" for u, v in [(400, 500), *edges])
-    assert load(saved(tmp_path, "g.txt", text))[2] == [*edges, (400, 500)]
+    assert load(saved(tmp_path, "g.txt", text), header=False)[2] == [*edges, (400, 500)]
+    assert load(tmp_path / "g.txt", header=True)[1:] == (list(range(1, 401)), edges)
     assert load(saved(tmp_path, "g.graph", "1 2\n"), format="edges")[2] == [(1, 2)]
 
 

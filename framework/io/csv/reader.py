@@ -26,7 +26,7 @@ from .column_types import (
     stated_kind,
     traits_of,
 )
-from .dialect import CsvFile, CsvOptions, find_layouts
+from .header import CsvFile, CsvOptions, find_csv_files
 from .records import Records, beginnings, block_records, outcomes
 
 Reader: TypeAlias = Callable[[int], Iterator[Records]]
@@ -35,7 +35,7 @@ Traits: TypeAlias = dict[str, frozenset[str]]
 
 def read_csv(ctx: Session[D, Any], paths: list[str], options: CsvOptions, chunk_bytes: int) -> D:
     """See ``Context.read_csv``."""
-    files = ctx.once(partial(find_layouts, paths, options), name="find", verify=True)
+    files = ctx.once(partial(find_csv_files, paths, options), name="find", verify=True)
     names = _column_names(files, options)
     division = Division(files, (file.body.source.size for file in files), ctx.blocks)
     quotes = ctx.shards(partial(outcomes, division, chunk_bytes), name="follow quotes")
@@ -46,8 +46,8 @@ def read_csv(ctx: Session[D, Any], paths: list[str], options: CsvOptions, chunk_
     stated = options.types or {}
     kinds = {n: stated_kind(stated[n], options.decimal) for n in names if n in stated}
     if unknown := [name for name in names if name not in kinds]:
-        surveys = ctx.shards(partial(_survey, read, unknown), name="find types")
-        for name, traits in surveys.reduce(dict, _shared).items():
+        found = ctx.shards(partial(_traits, read, unknown), name="find types")
+        for name, traits in found.reduce(dict, _shared).items():
             # Separators at the ends of all lines make a column with no name and no values.
             if options.columns or name not in files[0].unnamed or "blank" not in traits:
                 kinds[name] = _kind(name, traits, files[0], options)
@@ -84,7 +84,7 @@ def _kind(name: str, traits: frozenset[str], file: CsvFile, options: CsvOptions)
     return kind
 
 
-def _survey(read: Reader, names: list[str], block: int) -> Traits:
+def _traits(read: Reader, names: list[str], block: int) -> Traits:
     traits = dict.fromkeys(names, TRAITS)
     for records in read(block):
         strings = _strings(records)

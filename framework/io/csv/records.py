@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from ..inputs import Division
 from ..text.text_file import TextChunk
-from .dialect import CsvFile, records
+from .header import CsvFile, records
 
 LONGEST_RECORD = 256 << 20
 _QUOTE = ord('"')
