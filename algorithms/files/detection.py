@@ -5,17 +5,22 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 
 from ...framework import InputError, TextFile, file_info
 from ...framework.io.csv.dialect import SAMPLE_ROWS
 from .dimacs import IGNORED, PROBLEM
 from .edge_dialect import first_lines
-from .edge_files import graphalytics_files
+from .edge_files import COMPRESSED, graphalytics_files
 from .matrix_market import BANNER
 from .metis import Header
 
-FORMATS = ("edges", "csv", "metis", "mtx", "dimacs", "graphalytics", "parquet", "binary")
+DOCUMENTS = ("graphml", "gexf", "gml", "pajek")
+FORMATS = (
+    *("edges", "csv", "metis", "mtx", "dimacs", "graphalytics", "parquet", "binary", "matrix"),
+    *DOCUMENTS,
+)
 _SUFFIXES = {
     "edges": ".txt .tsv .edges .edgelist .el .konect",
     "csv": ".csv",
@@ -25,13 +30,26 @@ _SUFFIXES = {
     "graphalytics": ".v .e",
     "parquet": ".parquet .pq",
     "binary": ".pgraph .bin",
+    "graphml": ".graphml",
+    "gexf": ".gexf",
+    "gml": ".gml",
+    "pajek": ".net .paj .pajek",
 }
+_OPENINGS = {
+    "graphml": r"<.*?(?<=<)(\w+:)?graphml\b",
+    "gexf": r"<.*?(?<=<)(\w+:)?gexf\b",
+    "gml": r'([a-z]\w*\s+("[^"]*"|[-+.\d]+)\s+)*graph\s*\[',
+    "pajek": r"\*(vertices|network)\b",
+}
+_DECLARED = re.compile(r"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _FOREIGN = {
-    r"<\?xml|<graphml|<gexf": "XML, such as GraphML or GEXF",
+    r"<\?xml": "XML that is neither GraphML nor GEXF",
     r'\{\s*("|$)|\[\s*(\{|\[|$)': "JSON",
-    r'graph\s*\[|Creator\s+"': "GML",
     r"(strict\s+)?(di)?graph\b.*\{": "Graphviz DOT",
-    r"\*(vertices|network)\b": "Pajek's format",
+    r"dl\b[\s,]*n\w*\s*=|dl$": "UCINET's DL format",
+    r"nodedef>": "GDF",
+    r"leda\.graph": "LEDA's format",
+    r"```": "a block of Markdown",
     r"<!doctype html|<html": "a web page",
     r"version https://git-lfs": "a Git LFS pointer",
 }
@@ -39,7 +57,7 @@ _FOREIGN = {
 
 def format_named(path: str) -> str | None:
     """The format that the name's suffix stands for, under any suffix of compression."""
-    suffix = os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", path.lower()))[1]
+    suffix = os.path.splitext(re.sub(COMPRESSED + "$", "", path.lower()))[1]
     return next((name for name, known in _SUFFIXES.items() if suffix in known.split()), None)
 
 
@@ -54,6 +72,12 @@ def detect(path: str, format: str | None, encoding: str | None) -> tuple[str, li
     if format in ("parquet", "binary"):
         return format, []
     files = TextFile.find(path, encoding)
+    if encoding is None and files[0].encoding == "utf-8":
+        first = next(filter(str.strip, replace(files[0], encoding="latin-1").lines()), "")
+        declared = _DECLARED.match(first)
+        # A file that an editor saved again as UTF-8 may still declare UTF-16.
+        if declared and not declared[1].lower().startswith("utf"):
+            files[0] = TextFile.of(files[0].source, declared[1])
     format = format or _text_format(files[0])
     if len(files) > 1 and format not in ("edges", "csv"):
         raise InputError(f"a graph in {format} format is one file, not {len(files)}.", path)
@@ -66,7 +90,11 @@ def _text_format(file: TextFile) -> str:
     if any(BANNER.match(comment.text) for comment in comments):
         return "mtx"
     if not lines:
-        return named if named in ("metis", "mtx", "dimacs") else "edges"
+        return named if named in ("metis", "mtx", "dimacs", *DOCUMENTS) else "edges"
+    top = "\n".join(text for _, text in lines).lstrip()
+    for format, opening in _OPENINGS.items():
+        if re.match(opening, top, re.IGNORECASE | re.DOTALL):
+            return format
     for pattern, what in _FOREIGN.items():
         if re.match(pattern, lines[0].text.strip(), re.IGNORECASE):
             raise InputError(
@@ -78,7 +106,8 @@ def _text_format(file: TextFile) -> str:
     significant = next((text for _, text in lines if text.lstrip()[:1] not in IGNORED), "")
     if PROBLEM.fullmatch(significant):
         return "dimacs"
-    if named in ("metis", "mtx", "dimacs"):
+    # Edge lists are called .net too.
+    if named in ("metis", "mtx", "dimacs", "graphml", "gexf", "gml"):
         return named
     tagged = [re.match(r"\s*[ae]\s+\d+\s+\d+", text) for _, text in lines if text[0] not in "cnp"]
     if (

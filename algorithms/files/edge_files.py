@@ -16,7 +16,8 @@ from .edge_parts import parts_dialect
 from .rows import RowFormat, parse_rows
 
 _UNDIRECTED = re.compile(r"[#%]\s*(undirected\b|sym\b|bip\b)", re.IGNORECASE)
-_GRAPHALYTICS_NAME = re.compile(r"(.*)\.([ve])((\.gz|\.bz2|\.xz)?)", re.DOTALL | re.IGNORECASE)
+COMPRESSED = r"\.(?:gz|bz2|xz|zstd?)"
+_GRAPHALYTICS_NAME = re.compile(rf"(.*)\.([ve])((?:{COMPRESSED})?)", re.DOTALL | re.IGNORECASE)
 
 
 def read_edge_list(ctx: Context, files: list[TextFile], options: ReadOptions) -> EdgeList:

@@ -14,7 +14,7 @@ def other_reading(titles: list[str], rows: Rows, ends: tuple[int, int]) -> str |
     """Why these first rows may not be edges between those columns, and what to do."""
     if not rows or names_the_ends(titles):
         return None
-    if _is_matrix(rows) or (not titles and _is_matrix(rows[1:], rows[0])):
+    if _is_matrix(rows) or (_is_matrix(rows, titles) if titles else _is_matrix(rows[1:], rows[0])):
         return (
             "this looks like a matrix, not a list of edges. For an adjacency matrix pass "
             "--format matrix; for edges in the first two columns, --columns 1,2."
@@ -64,7 +64,9 @@ def _is_matrix(rows: Rows, titles: list[str] | None = None) -> bool:
 
 def labels_a_matrix(titles: list[str], rows: Rows) -> bool:
     """Whether the rows begin with the titles of the columns, in their order."""
-    return bool(titles) and _is_matrix(rows, titles) and rows[0][0] in titles[:2]
+    if not rows or (len(titles) == len(rows[0]) and is_number(titles[0])):
+        return False
+    return _is_matrix(rows, titles) and rows[0][0] in titles[:2]
 
 
 def _numbers_the_rows(

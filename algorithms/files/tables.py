@@ -8,9 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...framework import Columns, Context, InputError, Text, file_info
-from .column_roles import chosen_columns, end_columns, weight_column
-from .edge_list import EdgeList, ReadOptions, settle
+from ...framework import Columns, Context, InputError, Text, file_info, warn_of_guess
+from .column_roles import (
+    chosen_columns,
+    direction_columns,
+    doubt_about_ends,
+    end_columns,
+    undirected_words,
+    weight_column,
+)
+from .edge_list import EdgeList, ReadOptions, settle, with_directions
 
 GRAPH_VERSION = 1
 DIRECTED_KEY = "planaria.directed"
@@ -26,27 +33,32 @@ def read_binary_graph(ctx: Context, path: str, options: ReadOptions) -> EdgeList
         raise InputError(cause, path)
     weighted = about["weighted"] and options.weighted is not False
     stored = ctx.read_binary(path).cache()
-    edges = stored.map_blocks(partial(_having, ("tail", "head", "weight")[: 2 + weighted]))
-    vertices = stored.map_blocks(partial(_having, ("id",)))
+    edges = stored.map_blocks(partial(having, ("tail", "head", "weight")[: 2 + weighted]))
+    vertices = stored.map_blocks(partial(having, ("id",)))
     return EdgeList(edges, edges.size(), "binary", about["directed"], weighted, vertices)
 
 
 def read_parquet_graph(ctx: Context, path: str, options: ReadOptions) -> EdgeList:
     """Read a table with one edge in each row."""
-    columns, directed = ctx.once(partial(_chosen_columns, path, options), name="read header")
-    table = ctx.read_parquet(path, columns=list(dict.fromkeys(columns)))
-    edges, tally = settle(
-        table.map_batches(partial(_edges, columns, bool(options.names), path)), path
-    )
+    chosen = ctx.once(partial(_chosen_columns, path, options), name="read header")
+    columns, directed, *direction = chosen
+    if not options.columns and (doubt := doubt_about_ends(columns, 0)):
+        warn_of_guess(ctx, doubt, path)
+    table = ctx.read_parquet(path, columns=list(dict.fromkeys(columns + direction)))
+    convert = partial(_edges, columns, direction, bool(options.names), path)
+    edges, tally = settle(table.map_batches(convert), path)
     notes = (f"columns: {', '.join(columns)}",)
-    return EdgeList(edges, tally.edges, "parquet", directed, len(columns) == 3, notes=notes)
+    listed = EdgeList(edges, tally.edges, "parquet", directed, len(columns) == 3, notes=notes)
+    return with_directions(listed, tally, options) if direction else listed
 
 
-def _having(names: tuple[str, ...], _: int, batches: Iterable[Columns]) -> Iterator[Columns]:
-    return (batch.select(*names) for batch in batches if names[0] in batch.names)
+def having(names: tuple[str, ...], _: int, batches: Iterable[Columns]) -> Iterator[Columns]:
+    """These columns of the batches that have them."""
+    return (batch.select(*names) for batch in batches if names[0] in getattr(batch, "names", ()))
 
 
-def _chosen_columns(path: str, options: ReadOptions) -> tuple[list[str], bool]:
+def _chosen_columns(path: str, options: ReadOptions) -> tuple[Any, ...]:
+    """The ends and any weight, whether edges are directed, and any column that says so of each."""
     import pyarrow as pa
 
     info = file_info(path)
@@ -66,10 +78,29 @@ def _chosen_columns(path: str, options: ReadOptions) -> tuple[list[str], bool]:
         tail, head = end_columns(titles, path)
         weight = weight_column(titles, (tail, head), numeric)
     chosen = [tail, head] if weight is None or options.weighted is False else [tail, head, weight]
-    return [titles[index] for index in chosen], directed
+    telling = [
+        titles[index]
+        for index in direction_columns(titles)
+        if index not in chosen and str(fields[index].type).endswith(("string", "bool"))
+    ]
+    return [titles[index] for index in chosen], directed, *telling[:1]
 
 
-def _edges(columns: list[str], names: bool, path: str, batch: Columns) -> Columns:
+def _edges(
+    columns: list[str], direction: list[str], names: bool, path: str, batch: Columns
+) -> Columns:
+    edges = _ends_and_weights(columns, names, path, batch)
+    for title in direction:
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        words = pc.ascii_lower(batch.select(title).to_arrow()[title].cast(pa.string()))
+        mutual = pc.is_in(words, pa.array(undirected_words(title)))
+        edges = edges.assign(mutual=mutual.to_numpy())
+    return edges
+
+
+def _ends_and_weights(columns: list[str], names: bool, path: str, batch: Columns) -> Columns:
     ends = [_ids(batch[name], name, path) for name in columns[:2]]
     if names or any(isinstance(end, Text) for end in ends):
         ends = [

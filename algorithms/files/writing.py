@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -12,8 +13,8 @@ import numpy as np
 
 from ...framework import DIA, Columns, InputError, Text, check_output
 from ..graph import Adjacency, Graph
-from .detection import FORMATS, format_named
-from .edge_files import graphalytics_files
+from .detection import DOCUMENTS, FORMATS, format_named
+from .edge_files import COMPRESSED, graphalytics_files
 from .fields import narrowed
 from .tables import DIRECTED_KEY, GRAPH_VERSION
 
@@ -35,8 +36,8 @@ def output_format(path: str | os.PathLike[str]) -> str:
     """The format that a file name asks for."""
     if (format := format_named(os.fspath(path))) is None:
         raise InputError(
-            "the suffix names no graph format. Use .txt, .csv, .graph, .mtx, .gr, .e, .parquet or "
-            ".pgraph, or name the format (--to).",
+            "the suffix names no graph format. Use .txt, .csv, .graph, .mtx, .gr, .e, .graphml, "
+            ".gexf, .gml, .net, .parquet or .pgraph, or name the format (--to).",
             os.fspath(path),
         )
     return format
@@ -58,7 +59,9 @@ def write_graph(graph: Graph, path: str | os.PathLike[str], format: str | None =
     format = format or output_format(path)
     if format not in FORMATS:
         raise InputError(f"There is no format {format!r}; choose from {', '.join(FORMATS)}.")
-    if format in ("parquet", "binary") and path.endswith((".gz", ".bz2", ".xz")):
+    if format == "matrix":
+        raise InputError("a dense matrix is only read. Write a sparse one, as .mtx.", path)
+    if format in ("parquet", "binary") and re.search(COMPRESSED + "$", path):
         raise InputError("only text formats can be compressed; leave the suffix out.", path)
     graph.ctx.once(partial(check_output, path), name="check output")
     _WRITERS[format](graph, path)
@@ -198,6 +201,17 @@ def _neighbour_lines(adjacency: Adjacency) -> Iterator[Columns]:
         first = last
 
 
+def _write_document(format: str, graph: Graph, path: str) -> None:
+    from .documents.writing import write_document
+
+    real = _has_real_weights(graph)
+    if format in ("graphml", "gexf"):
+        edges = _edges(graph)
+    else:
+        edges = graph.numbered_edges().map_batches(_from_one)
+    write_document(format, graph, edges, real, path)
+
+
 def _write_parquet(graph: Graph, path: str) -> None:
     titles = _titles(graph)
     rows = _edges(graph).map_batches(
@@ -227,4 +241,5 @@ _WRITERS: dict[str, Callable[[Graph, str], None]] = {
     "metis": _write_metis,
     "parquet": _write_parquet,
     "binary": _write_binary,
+    **{format: partial(_write_document, format) for format in DOCUMENTS},
 }

@@ -42,7 +42,7 @@ _common = _options(
     click.option("--vertices", type=int, required=True, metavar="N", help="Number of vertices."),
     click.option("--seed", default=0, metavar="S", help="Fixes the graph. Default 0."),
     output_option("u v"),
-    click.option("--to", type=click.Choice(FORMATS), help="Write FILE in this graph format."),
+    click.option("--to", type=click.Choice(FORMATS), help="FILE's format. Default: by suffix."),
 )
 _counted = _options(
     _common,
@@ -121,11 +121,15 @@ def gnm(ctx: Context, output: str | None, to: str | None, **model: Any) -> dict[
 
 def _write(ctx: Context, graph: RandomGraph, output: str | None, to: str | None) -> dict[str, Any]:
     from ...algorithms.files import write_graph
+    from ...algorithms.files.detection import format_named
 
     if output is None:
         if to is not None:
             raise click.UsageError("--to needs a file to write; give -o FILE too.")
         return {"vertices": graph.vertex_count, "edges": graph.edges().size()}
+    # An edge list is written bare, unless --to asks for one with its comment.
+    if to is None and (named := format_named(output)) != "edges":
+        to = named
     # Edges go to the file as they are made, so the two cannot be timed apart.
     with ctx.phase("write"):
         if to is None:

@@ -16,13 +16,20 @@ if TYPE_CHECKING:
     from ...algorithms.graph import Graph
     from ...framework import Context
 
-FORMATS = ("edges", "csv", "metis", "mtx", "dimacs", "graphalytics", "parquet", "binary")
+FORMATS = (
+    *("edges", "csv", "metis", "mtx", "dimacs", "graphalytics", "parquet", "binary"),
+    *("graphml", "gexf", "gml", "pajek"),
+)
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "format": (
         "--format",
-        {"type": click.Choice(FORMATS), "help": "The graph's format. Default: detected."},
+        {
+            "type": click.Choice([*FORMATS, "matrix"]),
+            "metavar": "NAME",
+            "help": f"One of {', '.join(FORMATS)} or matrix. Default: detected.",
+        },
     ),
     "encoding": ("--encoding", {"metavar": "NAME", "help": "For text that is not Unicode."}),
     "separator": (
@@ -49,6 +56,14 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "names": (
         "--names/--no-names",
         {"default": None, "help": "Take vertex ids as text, or as numbers even if like 007."},
+    ),
+    "vertex_labels": (
+        "--vertex-labels/--vertex-ids",
+        {"default": None, "help": "What names a vertex. Default: labels in GML and Pajek."},
+    ),
+    "weight_attribute": (
+        "--weight-attribute",
+        {"metavar": "NAME", "help": "The weight of an edge in GraphML, GEXF and GML."},
     ),
     "symmetrize": (
         "--symmetrize",

@@ -178,7 +178,7 @@ MANY = "1 2\n" * 300
         ("ann,bo\ncy,dee\n", "line 1: cannot tell .* --header or --no-header"),
         ("java c\n#python java\n", "line 2: this may be a comment, or an edge"),
         ("#python java\njava c\n", "line 1: this may be a comment, or an edge"),
-        ("<?xml version='1.0'?>\n<graphml>", "line 1: this looks like XML"),
+        ('{"nodes": []}', "line 1: this looks like JSON"),
         (b"\x01\x00\x00\x00\x02\x00\x00\x00", "binary data"),
     ],
 )

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse
+from files.graphs import content_of, load, saved
 
 from planaria.algorithms.files import (
     from_networkx,
@@ -26,23 +27,6 @@ from support import bits, planaria, run, shared_file, sweep
 
 PATH = [(1, 2), (2, 4)]
 HEAVY_PATH = [(1, 2, 7), (2, 4, 9)]
-
-
-def content_of(graph):
-    ids = [vertex for (vertex,) in graph.vertices().all_gather()]
-    edges = [tuple(edge) for edge in graph.edges().all_gather()]
-    if not graph.directed:
-        edges = [(*sorted(edge[:2]), *edge[2:]) for edge in edges]
-    return graph.directed, ids, sorted(edges)
-
-
-def load(path, blocks=3, **options):
-    return run(lambda ctx: content_of(read_graph(ctx, path, **options)), 1, blocks=blocks).value
-
-
-def saved(tmp_path, name, text):
-    (tmp_path / name).write_text(text, newline="")
-    return tmp_path / name
 
 
 MTX = "%%MatrixMarket matrix coordinate "
@@ -104,7 +88,7 @@ def test_a_long_metis_file_is_told_from_an_edge_list(tmp_path):
         ("g.graph", "2 1\n2\n1\n1\n", "line 1: the header declares 2 vertices.* has 3"),
         ("g.graph", f"{10**12} {10**13}\n2\n1\n", "line 1: .* the file has fewer lines"),
         ("g.graph", "a b\n", "line 1: expected a METIS header.*--format edges"),
-        ("g.mtx", "3 3 1\n1 2\n", "line 1: expected a first line like"),
+        ("g.mtx", "3 3 2\n1 2\n", "line 1: .* 2 entries.* cut short"),
         ("g", MTX + "pattern general\n3 3 2\n1 2\n", "line 2: .* 2 entries.* cut short"),
         ("g", MTX + "pattern general\n3 3 2\n1 2\n4 1\n", "line 4: vertex '4' is not among"),
         ("g", MTX + "real general\n3 3 1\n1 2\n", "line 3: expected 3 fields.* real"),
