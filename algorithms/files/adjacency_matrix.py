@@ -42,7 +42,7 @@ def read_adjacency_matrix(ctx: Context, file: TextFile, options: ReadOptions) ->
     ids = _ids(header, bool(options.names))
     listed = arcs.map_batches(partial(_edges, ids, bool(uneven), weighted))
     edges, tally = settle(listed, file.path)
-    vertices = ctx.from_numpy(Columns(id=ids))
+    vertices = ctx.from_numpy({"id": ids})
     return EdgeList(edges, tally.edges, "matrix", bool(uneven), weighted, vertices)
 
 
@@ -98,7 +98,7 @@ def _arcs(
 ) -> Iterator[Columns]:
     row = firsts[block]
     for (chunk,) in batches:
-        rows = []
+        rows: list[np.ndarray] = []
         for offset, text in enumerate(chunk.lines()):
             if _is_row(text):
                 try:

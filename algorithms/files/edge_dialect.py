@@ -120,7 +120,7 @@ def edge_dialect(file: TextFile, options: ReadOptions) -> EdgeDialect:
     lines = [line for line in lines if line.text != title_line]
 
     form = _form(titles, rows, separator, options, file.path, lines)
-    guesses = []
+    guesses: list[str] = []
     if not (options.columns or marked or ragged):
         if cause := other_reading(titles, rows, (form.tail, form.head)):
             raise InputError(cause, file.path, start)

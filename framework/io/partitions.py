@@ -8,12 +8,14 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
+from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from ...tags import stored_as
 from ..errors import InputError, PlanariaError
-from .inputs import InputFile, find_files
+from .inputs import InputFile
+from .urls import Url, is_url, shown
 
 NULL = "__HIVE_DEFAULT_PARTITION__"
 TYPES_FILE = "_partition_types.json"
@@ -63,6 +65,21 @@ class Partitions(NamedTuple):
         import pyarrow as pa
 
         return {key: pa.repeat(value, rows) for key, value in self.scalars(file).items()}
+
+    def columns(self, file: InputFile, rows: int) -> dict[str, Any]:
+        """The same for `Columns`. Each looks alike in all files, whichever of them have a null."""
+        if not self.types:
+            return {}
+        import pyarrow as pa
+
+        from ..columns.conversion import column_of
+
+        holders = {
+            key: float if pa.types.is_integer(self.types[key]) else object
+            for key in self.with_nulls()
+        }
+        arrays = self.arrays(file, rows).items()
+        return {key: column_of(array, exact=True, holder=holders.get(key)) for key, array in arrays}
 
     def with_nulls(self) -> set[str]:
         """The keys that are null for some file."""
@@ -142,7 +159,7 @@ def _pair(name: str) -> tuple[str, str | None]:
 
 
 def _components(path: str) -> list[str]:
-    return os.path.abspath(path).split(os.sep)
+    return (shown(path) if is_url(path) else os.path.abspath(path)).split("/")
 
 
 def _parsed(texts: list[str | None], kind: Any) -> Any:
@@ -160,12 +177,16 @@ def _parsed(texts: list[str | None], kind: Any) -> Any:
 def _stated_types(file: InputFile) -> dict[str, Any]:
     import pyarrow as pa
 
-    root = os.path.dirname(file.location)
-    while FOLDER.fullmatch(os.path.basename(root)):
-        root = os.path.dirname(root)
-    if not os.path.exists(path := os.path.join(root, TYPES_FILE)):
+    root: Any = Url.of(file.location) if is_url(file.location) else Path(file.location)
+    root = root.parent
+    while FOLDER.fullmatch(root.name):
+        root = root.parent
+    place = root / TYPES_FILE
+    if not (place.info().is_file if isinstance(place, Url) else place.is_file()):
         return {}
-    with find_files(path)[0].open() as stream:
+    source = InputFile.at(str(place))
+    path = source.path
+    with source.open() as stream:
         try:
             record = json.load(stream)
             if record["version"] > TYPES_VERSION:

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from ..session import D, S, Session
-from .inputs import Division, Paths, path_list
+from .inputs import Division, InputFile, Paths, path_list
+from .text.sharing import share_text
 from .text.text_file import CHUNK_BYTES, TextChunk, TextFile
 
 # A line costs some 60 bytes as a Python string, however short it is.
@@ -17,23 +18,23 @@ _LINE_BATCH_BYTES = 128 << 10
 class FileSources(Session[D, S]):
     """Sources that read files.
 
-    ``paths`` is a file, a folder, a glob pattern or a list of these. The files are found when the
-    source is defined, and are refused if they have changed when they are read. Items keep the
-    order of the files, and blocks get about equal shares of the bytes.
+    ``paths`` is a file, a folder, a glob pattern or a list of these, here or at a URL. The files
+    are found when the source is defined, and are refused if they have changed when they are read.
+    Items keep the order of the files, and blocks get about equal shares of the bytes.
     """
 
     def read_lines(self, paths: Paths, *, encoding: str | None = None) -> D:
         r"""The lines of text files as strings, without their ends (LF, CR LF or CR).
 
-        UTF-8, UTF-16 and UTF-32 are detected, as are gzip, bzip2 and xz; any other ``encoding``
-        must be named. A compressed file is read whole by one block.
+        UTF-8, UTF-16 and UTF-32 are detected, as are gzip, bzip2, xz and zstd; any other
+        ``encoding`` must be named. One block unpacks a compressed file, and shares it out.
 
         >>> _ = open("poem.txt", "wb").write("one\r\ntwo".encode("utf-16"))
         >>> ctx.read_lines("poem.txt").all_gather()
         ['one', 'two']
         """
-        division = self._divide(self._text_files(paths, encoding))
-        return self.generate_blocks(partial(_lines, division), name="read_lines")
+        files = self._text_files(paths, encoding)
+        return share_text(self, files, _LINE_BATCH_BYTES, "read_lines", convert=TextChunk.lines)
 
     def read_chunks(
         self,
@@ -56,8 +57,7 @@ class FileSources(Session[D, S]):
         files: Any = paths
         if not (isinstance(paths, Sequence) and all(isinstance(p, TextFile) for p in paths)):
             files = self._text_files(files, encoding)
-        chunks = partial(_chunks, self._divide(files or []), self._batch_bytes(chunk_bytes))
-        return self.generate_blocks(chunks, name="read_chunks")
+        return share_text(self, files or [], self._batch_bytes(chunk_bytes), "read_chunks")
 
     def read_csv(
         self,
@@ -113,7 +113,8 @@ class FileSources(Session[D, S]):
         """What `write_binary` wrote or, given a NumPy ``dtype``, bare records of that type.
 
         Arrays, columns and the standard library's plain values are always read. Objects of other
-        classes need ``allow_pickle``, since loading them runs code that the file names.
+        classes need ``allow_pickle``, since loading them runs code that the file names. Folders
+        named ``key=value`` add a column to batches that are `Columns`.
 
         >>> np.arange(4, dtype="<u2").tofile("numbers.raw")
         >>> ctx.read_binary("numbers.raw", "<u2").all_gather()
@@ -122,14 +123,16 @@ class FileSources(Session[D, S]):
         from .binary import frames as binary
         from .binary import records
 
+        paths = path_list(paths)
         read: Callable[[int], Iterator[Any]]
         if dtype is None:
-            inspect_files = partial(binary.find_frames, path_list(paths))
+            inspect_files = partial(binary.find_frames, paths)
             frames = self.once(inspect_files, name="read_binary", verify=True)
             division = Division(frames, (frame.size for frame in frames), self.blocks)
-            read = partial(binary.read_block, division, allow_pickle)
+            partitions = self._partitions(paths, list(dict.fromkeys(f.file for f in frames)))
+            read = partial(binary.read_block, division, allow_pickle, partitions=partitions)
         else:
-            find = partial(records.find_records, path_list(paths), dtype)
+            find = partial(records.find_records, paths, dtype)
             files = self.once(find, name="read_binary", verify=True)
             read = records.reader(files, dtype, self.blocks, self._batch_bytes(CHUNK_BYTES))
         return self.generate_blocks(read, name="read_binary")
@@ -138,20 +141,17 @@ class FileSources(Session[D, S]):
         find = partial(TextFile.find, path_list(paths), encoding)
         return self.once(find, name="find", verify=True)
 
-    def _divide(self, files: Sequence[TextFile]) -> Division[TextFile]:
-        return Division(files, (file.source.size for file in files), self.blocks)
+    def _partitions(self, paths: list[str], files: list[InputFile]) -> Any:
+        if not any("=" in file.path for file in files):
+            return None
+        from .partitions import Partitions, folder_texts
+
+        if not any(folder_texts(paths, files).values()):
+            return None
+        self.revision("binary folders", 2)
+        return self.once(partial(Partitions.of, paths, files), name="read_binary")
 
     def _batch_bytes(self, wanted: int) -> int:
         if self.working_memory is None:
             return wanted
         return min(wanted, max(self.working_memory // 8, 1 << 16))
-
-
-def _chunks(division: Division[TextFile], size: int, block: int) -> Iterator[list[TextChunk]]:
-    for file, start, stop in division.ranges(block):
-        for chunk in file.chunks(start, stop, size):
-            yield [chunk]
-
-
-def _lines(division: Division[TextFile], block: int) -> Iterator[list[str]]:
-    return (chunk.lines() for (chunk,) in _chunks(division, _LINE_BATCH_BYTES, block))

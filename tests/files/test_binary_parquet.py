@@ -76,8 +76,8 @@ def test_any_damage_or_truncation_is_noticed(tmp_path):
             path.write_bytes(content)
             with pytest.raises(InputError, match=r"damaged or cut short|not a file of"):
                 alone(lambda ctx: ctx.read_binary(path).size(), 1)
-    path.write_bytes(whole[:12] + b"\2" + whole[13:])
-    with pytest.raises(InputError, match="version 2"):
+    path.write_bytes(whole[:12] + b"\3" + whole[13:])
+    with pytest.raises(InputError, match="version 3"):
         alone(lambda ctx: ctx.read_binary(path))
 
 

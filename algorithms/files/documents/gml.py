@@ -63,7 +63,8 @@ def _add(graph: Collector, kind: str, values: dict[str, str], line: int) -> None
 
 
 def _tokens(file: TextFile) -> Iterator[tuple[int, str]]:
-    unclosed, start = [], 0
+    unclosed: list[str] = []
+    start = 0
     for number, text in enumerate(file.lines(), 1):
         if unclosed:
             rest, quote, text = text.partition('"')

@@ -7,43 +7,29 @@ first frame holds the metadata, each further one a batch, and three zero words e
 
 from __future__ import annotations
 
-import io
 import json
-import pickle
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, BinaryIO, NamedTuple
 
-import cloudpickle
 import numpy as np
 import xxhash
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from ....tags import stored_as
-from ...columns import Batch, Columns, Text, nbytes
+from ...columns import ArrowColumn, Batch, Columns, Held, Text, nbytes
 from ...errors import InputError
 from ..inputs import Division, InputFile, find_files
+from . import pickles
 
 SIGNATURE = b"\x89Planaria\r\n\x1a"
-VERSION = 1
+VERSION = 2
 FRAME_BYTES = 1 << 20
 _START = struct.Struct(f"<{len(SIGNATURE)}sI")
 _FRAME = struct.Struct("<QQQ")
 _END = _FRAME.pack(0, 0, 0)
 _ALIGNMENT = 64
-_PLAIN = {
-    "builtins": "bool bytearray bytes complex dict float frozenset int list range set str tuple",
-    "collections": "Counter OrderedDict defaultdict deque",
-    "datetime": "date datetime time timedelta timezone",
-    "decimal": "Decimal",
-    "fractions": "Fraction",
-    "uuid": "UUID",
-    "numpy": "dtype",
-    "numpy._core.multiarray": "scalar",
-    "numpy._core.numeric": "_frombuffer",
-    "planaria.framework.columns": "_make_row",
-    Columns.__module__: "_make_row",
-}
+_HOLDERS = {None: None, "float": float, "object": object}
 
 
 @stored_as("binary-frame")
@@ -55,6 +41,10 @@ class Frame(NamedTuple):
     size: int
 
 
+class _Invalid(Exception):
+    """A frame has its checksum, but not the content that it describes."""
+
+
 def file_header(metadata: Mapping[str, Any]) -> bytes:
     """What comes before the first batch."""
     return _START.pack(SIGNATURE, VERSION) + b"".join(_frame({"metadata": dict(metadata)}, []))
@@ -64,16 +54,20 @@ def write_part(
     header: bytes, last: int | None, block: int, batches: Iterable[Batch], stream: BinaryIO
 ) -> int:
     """Write a block as a whole file or, if the ``last`` block is given, as a piece of one."""
-    count = 0
+    count, empty = 0, None
     if last is None or block == 0:
         stream.write(header)
-    for batch in filter(len, batches):
+    for batch in batches:
         count += len(batch)
+        empty = batch if not len(batch) and isinstance(batch, Columns) else empty
         # Frames are what a reader shares out, so none should be large.
         step = max(len(batch) * FRAME_BYTES // max(nbytes(batch), 1), 1)
         for start in range(0, len(batch), step):
             buffers: list[Any] = []
             stream.writelines(_frame(_pack(batch[start : start + step], buffers), buffers))
+    if not count and empty is not None:
+        buffers = []
+        stream.writelines(_frame(_pack(empty, buffers), buffers))
     if last is None or block == last:
         stream.write(_END)
     return count
@@ -96,19 +90,26 @@ def find_frames(paths: list[str]) -> list[Frame]:
     return frames
 
 
-def read_block(division: Division[Frame], allow_pickle: bool, block: int) -> Iterator[Batch]:
+def read_block(
+    division: Division[Frame], allow_pickle: bool, block: int, partitions: Any = None
+) -> Iterator[Batch]:
     """The batches whose frames begin in a block's share of the bytes."""
     for frame in division.whole(block):
         with frame.file.open() as stream:
             description, buffers = _load(frame, stream)
         try:
             batch = _unpack(description, iter(buffers), allow_pickle)
-        except _NotPlain as error:
+        except pickles.NotPlain as error:
             raise InputError(
                 f"its items need {error}, and loading them runs code that the file names. "
                 "If you trust the file, pass allow_pickle=True.",
                 frame.file.path,
             ) from None
+        except _Invalid:
+            raise _damaged(frame.file, frame.start) from None
+        if partitions and isinstance(batch, Columns):
+            keys = partitions.columns(frame.file, len(batch)).items()
+            batch = batch.assign(**{key: column for key, column in keys if key not in batch.names})
         yield batch
 
 
@@ -128,7 +129,7 @@ def _frames(file: InputFile, stream: BinaryIO) -> Iterator[Frame]:
     if len(start) < _START.size or not start.startswith(SIGNATURE):
         cause = "this is not a file of write_binary. For bare records, give read_binary a dtype."
         raise InputError(cause, file.path)
-    if (version := _START.unpack(start)[1]) != VERSION:
+    if not 1 <= (version := _START.unpack(start)[1]) <= VERSION:
         cause = f"the file is in version {version} of the format, not {VERSION}; upgrade Planaria."
         raise InputError(cause, file.path)
     position = _START.size
@@ -163,18 +164,24 @@ def _load(frame: Frame, stream: BinaryIO) -> tuple[dict[str, Any], list[memoryvi
     return description, buffers
 
 
-def _pack(value: Batch | Text, buffers: list[Any]) -> dict[str, Any]:
+def _pack(value: Batch | Held, buffers: list[Any]) -> dict[str, Any]:
     if isinstance(value, Columns):
-        columns = {name: _pack(column, buffers) for name, column in value.to_dict().items()}
+        columns = {name: _pack(column, buffers) for name, column in value.held().items()}
         return {"kind": "columns", "columns": columns}
     if isinstance(value, Text):
         buffers += [value.data.data, value.offsets.astype("<i8").tobytes()]
         return {"kind": "text"}
+    if isinstance(value, ArrowColumn):
+        from .arrow import to_ipc
+
+        buffers.append(to_ipc(value))
+        holder = value.holder and value.holder.__name__
+        return {"kind": "arrow", "exact": value.exact, "holder": holder}
     if isinstance(value, list):
-        buffers.append(cloudpickle.dumps(value, protocol=5))
+        buffers.append(pickles.dumps(value))
         return {"kind": "list"}
     if value.dtype.hasobject:
-        buffers.append(cloudpickle.dumps(value.ravel().tolist(), protocol=5))
+        buffers.append(pickles.dumps(value.ravel().tolist()))
         return {"kind": "objects", "shape": value.shape}
     buffers.append(value.tobytes())
     return {"kind": "array", "dtype": dtype_to_descr(value.dtype), "shape": value.shape}
@@ -187,22 +194,17 @@ def _unpack(description: dict[str, Any], buffers: Iterator[memoryview], trusted:
         return Columns({name: _unpack(column, buffers, trusted) for name, column in columns})
     if kind == "text":
         return Text(np.frombuffer(next(buffers), np.uint8), np.frombuffer(next(buffers), "<i8"))
+    if kind == "arrow":
+        from .arrow import from_ipc
+
+        column = from_ipc(next(buffers), description["exact"], _HOLDERS[description["holder"]])
+        if column is None:
+            raise _Invalid
+        return column
     if kind == "array":
         dtype = descr_to_dtype(description["dtype"])
         return np.frombuffer(next(buffers), dtype).reshape(description["shape"])
-    objects = (pickle.Unpickler if trusted else _PlainUnpickler)(io.BytesIO(next(buffers))).load()
+    objects = pickles.loads(next(buffers), trusted)
     if kind == "list":
         return objects
     return np.fromiter(objects, object, len(objects)).reshape(description["shape"])
-
-
-class _NotPlain(Exception):
-    """A pickle names something that is not a plain value."""
-
-
-class _PlainUnpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        if name not in _PLAIN.get(module, "").split():
-            own = module.startswith("cloudpickle")
-            raise _NotPlain("a class or function of a script" if own else f"{module}.{name}")
-        return super().find_class(module, name)

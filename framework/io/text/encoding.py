@@ -16,7 +16,9 @@ _MARKS = {
 _NOT_TEXT = {
     rb"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as CSV",
     rb"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip, bzip2 or xz",
+    rb"\x04\x22\x4d\x18": "compressed with LZ4; unpack it, or use gzip, bzip2, xz or zstd",
+    rb"7z\xbc\xaf|Rar!\x1a": "an archive; unpack it and name the file inside",
+    rb"\x1f\x8b\x08|\x28\xb5\x2f\xfd": "compressed twice; unpack it once",
     rb".{257}ustar(\x00|  \x00)": "a tar archive; unpack it and name the file inside",
     rb"PAR1\x15": "a Parquet file; read it with read_parquet",
     rb"\x89Planaria": "one of Planaria's binary files; read it with read_binary",
