@@ -5,15 +5,16 @@ The plan is walked from its end. A node that is whole on some rung settles, and 
 needed; one that is not asks for its parents.
 """
 
+from __future__ import annotations
+
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...comm import Failure, activity, events
 from . import digests
 from .backups import Backups
 from .caught import CAUGHT
 from .delivery import Delivery
-from .durable import Durability
 from .nodes.checkpoint import Checkpoint
 from .nodes.local import Cache, Local
 from .nodes.logged import ALL, Logged
@@ -24,6 +25,9 @@ from .redistribution import Coverage
 from .runtime import Runtime, claimed_blocks
 from .storage.journal import Journal
 from .storage.log import Holding
+
+if TYPE_CHECKING:
+    from .durable import Durability
 
 _LADDER = ("log", "store", "checkpoint", "sources")
 

@@ -1,16 +1,20 @@
 """A script that starts again, on its way back to where it was."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .durable import Durability
 from .nodes.checkpoint import Checkpoint
 from .nodes.summary import Summarize
 from .plan import Node, Plan
 from .runtime import Runtime
 from .storage.journal import Journal
 from .storage.serialized import Serialized
+
+if TYPE_CHECKING:
+    from .durable import Durability
 
 
 class Replay:

@@ -1,17 +1,18 @@
 """Runs the steps that an action needs, and starts over from what is left after a failure."""
 
+from __future__ import annotations
+
 import contextlib
 import operator
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ...comm import Communicator, RankFailure, events
 from ..errors import PlanMismatch, Suspended
 from ..settings import Settings
 from .backups import Backups
-from .durable import Durability
 from .nodes.checkpoint import Checkpoint
 from .nodes.local import Cache
 from .nodes.logged import ALL, Logged
@@ -23,6 +24,9 @@ from .replay import Replay
 from .runtime import Runtime
 from .storage.journal import Journal
 from .storage.storage import current_storage
+
+if TYPE_CHECKING:
+    from .durable import Durability
 
 T = TypeVar("T")
 
@@ -38,7 +42,7 @@ class _Roll:
     costly: frozenset[int]
     """The caches that some rank wants backed up."""
 
-    def __add__(self, other: "_Roll") -> "_Roll":
+    def __add__(self, other: _Roll) -> _Roll:
         return _Roll(
             other.intents | self.intents,
             self.dropped & other.dropped,
@@ -47,7 +51,7 @@ class _Roll:
         )
 
 
-_contexts: "weakref.WeakKeyDictionary[Communicator, int]" = weakref.WeakKeyDictionary()
+_contexts: weakref.WeakKeyDictionary[Communicator, int] = weakref.WeakKeyDictionary()
 
 
 class Engine(Runtime):
@@ -63,7 +67,11 @@ class Engine(Runtime):
         self._journal = Journal(comm, self.files, settings.tolerate)
         self._journaling = durable or self.files.lasting
         self._backups = Backups(self, self.plan)
-        self._durability = Durability(self, self.plan, self._journal, topic) if durable else None
+        self._durability: Durability | None = None
+        if durable:
+            from . import durable as checkpoints
+
+            self._durability = checkpoints.Durability(self, self.plan, self._journal, topic)
         self._recovery = Recovery(self, self.plan, self._journal, self._backups, self._durability)
         self._replay: Replay | None = None
         comm.on_departure = self.close

@@ -6,12 +6,12 @@ import itertools
 import pickle
 import types
 import weakref
-import zlib
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+from . import closures
 from .history import SMALL_BYTES, History, Kept
-from .serialized import Pickler, Serialized
+from .serialized import Pickler, Serialized, is_importable
 
 T = TypeVar("T")
 
@@ -116,8 +116,12 @@ class _CapturingPickler(Pickler):
     def reducer_override(self, obj: Any) -> Any:
         kind = type(obj)
         if kind is types.FunctionType:
-            self.digest += _digest_of(obj.__code__)
+            if obj.__module__ == closures.__name__:
+                return NotImplemented
+            self.digest += closures.code_of(obj).digest
             self.foreign |= _is_foreign(obj.__module__)
+            if closures.is_local(obj) and not is_importable(obj):
+                return closures.reduce(obj, self.globals_ref)
         elif isinstance(obj, Shared):
             self.shared.append(obj)
             return _find_shared, (obj.number,)
@@ -132,11 +136,6 @@ _KNOWN = {"planaria", "builtins", "functools", "operator", "_operator", "numpy",
 _KNOWN |= {"pyarrow", "copyreg", "types"}
 
 
+@functools.cache
 def _is_foreign(module: str | None) -> bool:
     return str(module).partition(".")[0] not in _KNOWN
-
-
-@functools.lru_cache(1024)
-def _digest_of(code: types.CodeType) -> int:
-    constants = [c for c in code.co_consts if isinstance(c, int | float)]
-    return zlib.crc32(f"{code.co_qualname}{code.co_names}{constants}".encode() + code.co_code)

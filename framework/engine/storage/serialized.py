@@ -132,6 +132,13 @@ class Pickler(cloudpickle.Pickler):
         return make, tuple(code.co_filename if f == "<dynamic-code>" else f for f in fields)
 
 
+def is_importable(value: Any) -> bool:
+    """Whether a function or class can be found by its name, as a decorator's wrapper can."""
+    return (
+        value.__module__ != "__main__" and _look_up(value.__module__, value.__qualname__) is value
+    )
+
+
 def _is_nameless(cls: type) -> bool:
     """Whether a class was made by a call, as a named tuple inside a function is."""
     made_in_python = cls.__flags__ & (1 << 9) and cls.__module__ != "builtins"
