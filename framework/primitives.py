@@ -95,9 +95,9 @@ class Dataset(Handle):
         return self._wrap(self._hold).cache()
 
     def checkpoint(self) -> Self:
-        """Compute the blocks now, put them in the replicated store and free the logs behind them.
+        """Compute the blocks now, copy them to several domains, and free the logs behind them.
 
-        The store outlasts more simultaneous failures than the log does. With a checkpoint folder,
+        These replicas outlast more simultaneous failures than the log does. With a checkpoint folder,
         the job can also be resumed from here. Returns ``self``.
         """
         engine = self.ctx._engine
