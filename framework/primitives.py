@@ -97,8 +97,8 @@ class Dataset(Handle):
     def checkpoint(self) -> Self:
         """Compute the blocks now, copy them to several domains, and free the logs behind them.
 
-        These replicas outlast more simultaneous failures than the log does. With a checkpoint folder,
-        the job can also be resumed from here. Returns ``self``.
+        These replicas outlast more simultaneous failures than the log does. With a checkpoint
+        folder, the job can also be resumed from here. Returns ``self``.
         """
         engine = self.ctx._engine
         if not isinstance(self._hold.node, Checkpoint):
