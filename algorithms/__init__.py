@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         write_graph,
     )
     from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
+    from .graph.frontier import Frontier
     from .text.wordcount import word_count
     from .traversal.paths import UNREACHED, bfs, shortest_paths
 
@@ -41,6 +42,7 @@ __all__ = [
     "Communities",
     "Components",
     "EdgeList",
+    "Frontier",
     "GeometricGraph",
     "Graph",
     "MinimumCut",
@@ -83,6 +85,7 @@ __all__ = [
 _HOMES = (
     "text.wordcount",
     "connectivity.components",
+    "graph.frontier",
     "traversal.paths",
     "clustering.communities",
     "counting",

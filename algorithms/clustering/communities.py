@@ -57,7 +57,8 @@ def label_propagation(
     """
     if iterations < 0:
         raise InputError(f"The number of iterations cannot be negative, as {iterations} is.")
-    graph = graph.undirected(combine=None)
+    graph = graph.undirected(combine=None).build()
+    graph.ctx.revision("communities", 1)
     if weighted:
         require_weights(graph, "label propagation")
     rounds = Rounds(graph.ctx, "label propagation", checkpoint_every, graph, total=iterations)

@@ -8,15 +8,18 @@ quarters of the vertices that still have an edge, in expectation, whatever the g
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from operator import add
+from operator import add, itemgetter
 
 import numpy as np
 
 from ...framework import Context, Shards
 from ..graph import Adjacency, Graph, Rounds, VertexValues, lookup, scatter
 from ..graph.relabel import readonly, relabel, translate
+from ..graph.streams import edges_at_once, in_chunks, select
+from ..graph.tiles import Arcs
 
 # When the stars of all blocks hold at most this many vertices, every rank gets their components.
 LOCAL_LIMIT = 1 << 18
@@ -57,16 +60,47 @@ def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -
     ...     found.count, found.largest, found.labels.to_dict()
     (2, 3, {3: 3, 4: 3, 5: 3, 8: 8, 9: 8})
     """
+    graph.build().ctx.revision("components", 1)
     rounds = Rounds(graph.ctx, "components", checkpoint_every, graph)
+    numbers = graph.values((_of_tiles if graph.tiled else _of_adjacency)(graph, rounds))
+    sizes = graph.count_labels(numbers)
+    return Components(numbers.as_ids(), numbers, sizes, (sizes > 0).sum(), sizes.max() or 0)
+
+
+def _of_adjacency(graph: Graph, rounds: Rounds) -> Shards:
     # The first round uses the routes that the adjacency already has, and numbers as priorities.
     centres = graph.adjacency.map(_slot_centres, name="union-find").cache()
     names = graph.collect(graph.adjacency.map(_numbers_at, centres), np.minimum)
     stars = graph.fetch(names).map(_contract, centres, name="contract").cache()
     del centres
     rounds.end(names, stars)
-    numbers = graph.values(_solve(names.shards, stars, graph.bounds, rounds))
-    sizes = graph.count_labels(numbers)
-    return Components(numbers.as_ids(), numbers, sizes, (sizes > 0).sum(), sizes.max() or 0)
+    return _solve(names.shards, stars, graph.bounds, rounds)
+
+
+def _of_tiles(graph: Graph, rounds: Rounds) -> Shards:
+    """In each pass, a block makes stars of as many edges between components as it has room for."""
+    room = graph.vertex_count
+    if graph.ctx.memory is not None:
+        room = max(edges_at_once(graph.ctx), graph.vertex_count // graph.ctx.blocks // 2)
+    labels, whole = graph.numbers().shards, False
+    while not whole:
+        found = graph.tiles.arcs(labels).map(partial(_some_stars, room), name="union-find").cache()
+        whole = found.reduce(itemgetter(1), min, name="check for more")
+        labels = _solve(labels, found.map(itemgetter(0)), graph.bounds, rounds)
+        rounds.end(labels)
+    return labels
+
+
+def _some_stars(room: int, stream: Iterable[Arcs]) -> tuple[_Stars, bool]:
+    """The stars of the first arcs whose ends differ, and whether those are all."""
+    stars = _stars(np.empty(0, np.int32), np.empty(0, np.int32))
+    apart = (select(arcs[3:], arcs.at_tails != arcs.at_heads) for arcs in stream)
+    for tails, heads in in_chunks(apart, max(room // 2, 1)):
+        if len(stars[0]) > room:
+            return stars, False
+        numbers, centres = stars
+        stars = _stars(np.concatenate((numbers, tails)), np.concatenate((numbers[centres], heads)))
+    return stars, True
 
 
 def largest_component(graph: Graph) -> Graph:

@@ -40,7 +40,8 @@ def count_five_cycles(graph: Graph) -> int:
     ...     count_five_cycles(Graph(ctx.distribute([(u, v) for u in range(5) for v in range(u)])))
     12
     """
-    graph = graph.simple("max")
+    graph = graph.simple("max").build()
+    graph.ctx.revision("5-cycles", 1)
     if graph.vertex_count >= 1 << 31:
         raise InputError("Five-cycles can be counted in graphs of fewer than 2**31 vertices only.")
     blocks = graph.ctx.blocks

@@ -25,7 +25,8 @@ def count_four_cycles(graph: Graph) -> int:
     ...     count_four_cycles(Graph(ctx.distribute([(u, v) for u in range(4) for v in range(u)])))
     3
     """
-    graph = graph.simple("max")
+    graph = graph.simple("max").build()
+    graph.ctx.revision("4-cycles", 1)
     degrees = graph.fetch(graph.in_degree().astype(np.int32)).cache()
     passes = count_passes(graph, 2 * graph.edge_count, _ENTRY_BYTES)
     total = 0

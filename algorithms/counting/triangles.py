@@ -25,7 +25,12 @@ def count_triangles(graph: Graph) -> int:
     ...     count_triangles(Graph(ctx.distribute([(1, 2), (2, 3), (3, 1), (1, 3), (3, 4)])))
     1
     """
-    graph = graph.simple("max")
+    graph = graph.simple("max").build()
+    graph.ctx.revision("triangles", 1)
+    if graph.tiled and graph.vertex_count < 1 << 31:
+        from .tiled_triangles import count_tiled_triangles
+
+        return count_tiled_triangles(graph)
     return sum(
         graph.adjacency.reduce(_count, add, own, inbox, name="count triangles")
         for own, inbox in _passes(graph, weighted=False)
@@ -63,6 +68,7 @@ def local_clustering(graph: Graph, *, directed: bool = False) -> VertexValues:
 
 
 def _links_among_neighbours(graph: Graph, weighted: bool) -> VertexValues:
+    graph.build().ctx.revision("vertex-triangles", 1)
     links = graph.full(0)
     for own, inbox in _passes(graph, weighted):
         credits = graph.adjacency.map(_credit, own, inbox, name="credit triangles")

@@ -60,7 +60,8 @@ def core_numbers(
     ...     core_numbers(kite).to_dict()
     {1: 2, 2: 2, 3: 2, 4: 1}
     """
-    graph = graph.simple()
+    graph = graph.simple().build()
+    graph.ctx.revision("cores", 1)
     # A k-core has at least k (k + 1) / 2 edges.
     highest = math.isqrt(2 * graph.edge_count)
     return _clipped_core_numbers(graph, Band(0, highest), local_edges, checkpoint_every)
@@ -85,6 +86,7 @@ def k_core(
     graph = graph.simple()
     if k == 0:
         return graph
+    graph.build().ctx.revision("cores", 1)
     k = min(k, math.isqrt(2 * graph.edge_count) + 1)
     cores = _clipped_core_numbers(graph, Band(k - 1, k), local_edges, checkpoint_every)
     return graph.subgraph(cores >= k)

@@ -130,15 +130,21 @@ def weigh_slots(adjacency: Adjacency) -> np.ndarray:
 
 def extreme_of_rows(ufunc: np.ufunc, adjacency: Adjacency, values: np.ndarray) -> np.ndarray:
     """The least or greatest slot value of each row."""
-    return _reduce_rows(ufunc, adjacency, values.take(adjacency.slots))
+    return _reduce_rows(ufunc, adjacency, values.take(adjacency.slots, axis=0))
 
 
 def _reduce_rows(ufunc: np.ufunc, adjacency: Adjacency, per_entry: np.ndarray) -> np.ndarray:
-    reduced = np.full(adjacency.size, neutral(ufunc, per_entry.dtype), per_entry.dtype)
+    shape = adjacency.size, *per_entry.shape[1:]
+    reduced = np.full(shape, neutral(ufunc, per_entry.dtype), per_entry.dtype)
     filled = np.flatnonzero(adjacency.degrees())
     if len(filled):
         reduced[filled] = ufunc.reduceat(per_entry, adjacency.offsets[filled])
     return reduced
+
+
+def by_vertex(array: np.ndarray, dimensions: int) -> np.ndarray:
+    """The array with further axes at its end, so that a vertex's number meets its whole vector."""
+    return array.reshape(*array.shape, *(1,) * (dimensions - array.ndim))
 
 
 def neutral(ufunc: np.ufunc, dtype: np.dtype) -> Any:

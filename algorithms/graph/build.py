@@ -1,4 +1,4 @@
-"""From edges that lie anywhere to one `Adjacency` per block.
+"""From edges that lie anywhere to one `Adjacency` per block, or to tiles if that is too large.
 
 The edges cross the network once, to the block that owns their head. Each block then tells the
 owners of its tails that it needs them. That both completes the owners' sets of vertices and
@@ -7,26 +7,34 @@ settles, for good, which values travel where in an iteration.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...framework import DIA, InputError, Shards
+from ...framework import DIA, Context, InputError, Shards
 from .adjacency import Adjacency
 from .id_statistics import IdStatistics, edge_columns, id_statistics, vertex_columns
 from .names import number_names
+from .parallel_edges import merge_weights
 from .partition import Partition
 from .radix import sort_pairs
 from .relabel import distinct, pack, readonly, run_starts, stable_order, translate
 from .routing import lookup, split
 from .shuffle import Parcel, send_edges
+from .streams import FEWEST_AT_ONCE, streamed
+from .tiles import Tiles
 
 # A block that needs one in so many of another's vertices gets them all: nothing has to be picked
 # out then, and the blocks of one rank share a single copy.
 WHOLE_BLOCK_RATIO = 4
 MAX_SLOTS = MAX_ENTRIES = (1 << 31) - 1
+# A vertex with fewer edges is never a reason to split the graph differently.
+HUB_EDGES = 1 << 17
+# What building an `Adjacency` takes for each entry, at its peak.
+_ENTRY_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,7 @@ class Recipe:
         combine: How the weights of parallel edges merge; ``None`` keeps such edges apart.
         loops: Whether loops stay.
         table: The real ids, if the edges hold numbers that stand for them.
+        group_bits: Ids that differ only in so many low bits should share a block.
     """
 
     edges: DIA
@@ -46,6 +55,7 @@ class Recipe:
     combine: np.ufunc | None = None
     loops: bool = True
     table: Partition | None = None
+    group_bits: int = 0
 
     @property
     def as_given(self) -> bool:
@@ -57,10 +67,10 @@ class Recipe:
 class Built:
     """A finished graph. ``table`` is the oldest partition of its vertices, which has their ids."""
 
-    adjacency: Shards
+    edges: Shards | Tiles
     partition: Partition
     table: Partition
-    weighted: bool
+    weight_type: str | None
     edge_count: int
     loop_count: int
     repeat_count: int
@@ -69,35 +79,85 @@ class Built:
 def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     """Run the exchanges that build a graph."""
     ctx, table = recipe.edges.ctx, recipe.table
-    edges = recipe.edges.map_blocks(edge_columns, name="edges").shards().cache()
-    vertices = recipe.vertices.map_blocks(vertex_columns, name="vertices").shards().cache()
+    edges, vertices = _cached(recipe.edges, recipe.vertices)
     found = id_statistics(edges, vertices, directed)
     if "names" in found.kinds:
         edges, vertices, names, name_bounds = number_names(edges, vertices)
         table = Partition(name_bounds, names, True, vertex_set)
         found = id_statistics(edges, vertices, directed)
-    splitters = found.quantiles(ctx.blocks - 1) - found.shift
-    found = IdStatistics(found.kinds, found.extremes)
-
-    index = ctx.shards(int)
-    inbox = edges.exchange(
-        partial(send_edges, found, splitters, directed), vertices, index, name="send edges"
-    )
+    # The builders drop the input as soon as they have sent it.
+    inputs = [edges, vertices]
     del edges, vertices
+    stored: Shards | Tiles
+    if _needs_tiles(ctx, found):
+        from .build_tiles import build_tiles
+
+        rules = directed, recipe.combine, recipe.loops, recipe.group_bits, WHOLE_BLOCK_RATIO
+        stored, keys, bounds, counts = build_tiles(inputs, found, *rules)
+    else:
+        splitters = found.splitters(ctx.blocks, recipe.group_bits)
+        stored, keys, bounds = _build_rows(inputs, found, splitters, directed, recipe)
+        counts = stored.reduce(partial(_count_edges, directed), np.add, name="count edges")
+
+    ids = keys.map(partial(_ids_of, IdStatistics(found.kinds, found.extremes)), name="ids")
+    if table is not None:
+        ids = lookup(table.ids, table.bounds, ids).cache()
+    partition = Partition(bounds, ids, table is not None and table.named, vertex_set)
+    oldest = table if table is not None and table.vertex_set is vertex_set else partition
+    return Built(stored, partition, oldest, found.weight_type, *counts.tolist())
+
+
+def whole_adjacency(arcs: DIA, numbers: DIA, bounds: np.ndarray, kind: str | None) -> Shards:
+    """Each block's `Adjacency`, from numbered arcs with this kind of weights and all vertices."""
+    found = IdStatistics(
+        frozenset(["integers", kind or "unweighted"]), (0, max(int(bounds[-1]) - 1, 0))
+    )
+    inputs = [streamed(arcs), streamed(numbers)]
+    return _build_rows(inputs, found, bounds[1:-1], True, Recipe(arcs, numbers))[0]
+
+
+def _cached(edges: DIA, vertices: DIA) -> list[Shards]:
+    # Released checkpoints know these operators by their names.
+    return [
+        streamed(dia.map_blocks(form, name=name).map_blocks(_same, name="shards").cache())
+        for dia, form, name in (
+            (edges, edge_columns, "edges"),
+            (vertices, vertex_columns, "vertices"),
+        )
+    ]
+
+
+def _same(_: int, batches: Iterable[Any]) -> Iterable[Any]:
+    return batches
+
+
+def _needs_tiles(ctx: Context, found: IdStatistics) -> bool:
+    """Whether a block would not fit in memory, or one vertex has more than a block's share."""
+    share = found.loads.sum() / ctx.blocks
+    if ctx.memory is not None:
+        fitting = max(ctx.memory // 2 // _ENTRY_BYTES, FEWEST_AT_ONCE)
+        if max(share, found.heaviest) > fitting:
+            return True
+    return len(found.heavier_than(max(share, HUB_EDGES))) > 0
+
+
+def _build_rows(
+    inputs: list[Shards], found: IdStatistics, splitters: np.ndarray, directed: bool, recipe: Recipe
+) -> tuple[Shards, Shards, np.ndarray]:
+    """Each block's `Adjacency` and the keys of its vertices, and the blocks' bounds."""
+    send = partial(send_edges, IdStatistics(found.kinds, found.extremes), splitters, directed)
+    index = recipe.edges.ctx.shards(int)
+    inbox = inputs.pop(0).exchange(send, inputs.pop(), index, name="send edges")
     requests = inbox.exchange(partial(_request_tails, splitters), index, name="request tails")
     keys = requests.map(lambda asked: distinct(*asked.values()), name="find vertices").cache()
     bounds = np.cumsum([0, *keys.gather(len)])
     answers = requests.exchange(_answer_tails, keys, index, name="place tails")
     assemble = partial(_assemble, bounds, recipe.combine, recipe.loops)
-    adjacency = inbox.map(assemble, requests, answers, keys, index, name="adjacency").cache()
-    counts = adjacency.reduce(partial(_count_edges, directed), np.add, name="count edges")
-
-    ids = keys.map(partial(_ids_of, found), name="ids")
-    if table is not None:
-        ids = lookup(table.ids, table.bounds, ids).cache()
-    partition = Partition(bounds, ids, table is not None and table.named, vertex_set)
-    oldest = table if table is not None and table.vertex_set is vertex_set else partition
-    return Built(adjacency, partition, oldest, found.weight_type is not None, *counts.tolist())
+    return (
+        inbox.map(assemble, requests, answers, keys, index, name="adjacency").cache(),
+        keys,
+        bounds,
+    )
 
 
 def _ids_of(found: IdStatistics, keys: np.ndarray) -> np.ndarray:
@@ -199,20 +259,10 @@ def _compress(
         entries, weights = entries[order], weights[order]
     if combine is not None and not (starts := run_starts(entries)).all():
         entries = entries[starts]
-        weights = None if weights is None else _merge_weights(combine, weights, starts)
+        weights = None if weights is None else merge_weights(combine, weights, starts)
     offsets, slots = np.zeros(size + 1, np.int64), np.empty(len(entries), np.int32)
     unpack(entries, offsets, slots)
     return offsets, slots, weights
-
-
-def _merge_weights(combine: np.ufunc, weights: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    places = np.flatnonzero(starts)
-    merged = combine.reduceat(weights, places)
-    if combine is np.add and weights.dtype.kind == "i":
-        rough = np.add.reduceat(weights, places, dtype=np.float64)
-        if (abs(rough - merged) > 2.0**63).any():
-            raise InputError("The weights of parallel edges add up past 64 bits. Scale them down.")
-    return merged
 
 
 def _count_edges(directed: bool, adjacency: Adjacency) -> np.ndarray:

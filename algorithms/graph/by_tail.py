@@ -1,64 +1,50 @@
-"""A block's edges in the order that makes sums over in-edges fast.
+"""The tiles of a graph that is stored as one `Adjacency` per block."""
 
-Going row by row reads the tails' values at random, in short loops whose ends are mispredicted.
-Going tail by tail reads them in sequence, straight from the messages, and writes at random only to
-the block's own sums, which are few enough for the cache. A row meets its tails in the same order.
-"""
-
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from ...tags import stored_as
+from ...framework import Shards
 from .adjacency import Adjacency
 from .radix import sort_pairs
 from .relabel import readonly, stable_order
+from .streams import joined, select, stream
+from .tiles import Tile, Tiles
+
+# The sums of this many rows stay in the second-level cache.
+_STRIPE_ROWS = 1 << 15
 
 
-@stored_as("edges-by-tail")
-class ByTail(NamedTuple):
-    """The entries of an `Adjacency` with ``size`` rows.
+def tiles_of(adjacency: Shards, bounds: np.ndarray, striped: bool = False) -> Tiles:
+    """One tile for each owner of a block's slots. A row meets its tails in the same order.
 
-    Attributes:
-        entries: ``slot << 32 | row`` of each, ascending.
-        spans: For each owner of slots, its first slot and the range of the entries of its slots.
+    A ``striped`` tile is sorted by tail only within each of a few ranges of heads. That makes
+    `Tiles.over_in_edges` nearly twice as fast, and the tile unfit for anything else.
     """
-
-    size: int
-    entries: np.ndarray
-    weights: np.ndarray | None
-    spans: dict[int, tuple[int, int, int]]
+    inward = stream(partial(sort_by_tail, bounds, striped), adjacency, name="sort by tail")
+    return Tiles(bounds, adjacency, inward.cache())
 
 
-def sort_by_tail(adjacency: Adjacency) -> ByTail:
-    """Reorder a block's entries."""
+def sort_by_tail(bounds: np.ndarray, striped: bool, adjacency: Adjacency) -> Iterator[Tile]:
+    """One block's tiles."""
     from .kernels import pack_by_tail
 
-    entries = np.empty(len(adjacency.slots), np.int64)
-    pack_by_tail(readonly(adjacency.offsets), readonly(adjacency.slots), entries)
-    entries = sort_pairs(entries, low_ascends=True)
-    weights = adjacency.weights
-    if weights is not None:
-        weights = weights[stable_order(adjacency.slots)]
-    firsts = [run.start for run in adjacency.segments.values()]
-    cuts = [*np.searchsorted(entries, np.array(firsts, np.int64) << 32).tolist(), len(entries)]
-    spans = dict(zip(adjacency.segments, zip(firsts, cuts, cuts[1:], strict=False), strict=True))
-    return ByTail(adjacency.size, entries, weights, spans)
-
-
-def sum_over_rows(weighted: bool, edges: ByTail, inbox: dict[int, np.ndarray]) -> np.ndarray:
-    """Add up each row's slot values."""
-    from .kernels import add_along, add_along_weighted
-
-    weights = edges.weights if weighted else None
-    types = {values.dtype for values in inbox.values()}
-    sums = np.zeros(edges.size, np.result_type(*types, np.int64 if weights is None else weights))
-    for owner, values in inbox.items():
-        first, start, stop = edges.spans[owner]
-        entries = readonly(edges.entries[start:stop])
-        values = readonly(values.astype(sums.dtype, copy=False))
-        if weights is None:
-            add_along(entries, first, values, sums)
-        else:
-            add_along_weighted(entries, readonly(weights[start:stop]), first, values, sums)
-    return sums
+    packed = np.empty(len(adjacency.slots), np.int64)
+    pack_by_tail(readonly(adjacency.offsets), readonly(adjacency.slots), packed)
+    # Each stripe reads the values again, so it should use most of their cache lines.
+    worthwhile = 8 * len(packed) // max(len(adjacency.numbers), 1)
+    count = max(min(round(adjacency.size / _STRIPE_ROWS), worthwhile), 1) if striped else 1
+    stripes = []
+    for start, stop in pairwise(adjacency.offsets[np.arange(count + 1) * adjacency.size // count]):
+        weights = adjacency.weights
+        if weights is not None:
+            weights = weights[start:stop][stable_order(adjacency.slots[start:stop])]
+        stripes.append((sort_pairs(packed[start:stop], low_ascends=True), weights))
+    for owner, slots in adjacency.segments.items():
+        ends = slots.start << 32, slots.stop << 32
+        parts = [select(stripe, slice(*stripe[0].searchsorted(ends))) for stripe in stripes]
+        whole = slots.stop - slots.start == bounds[owner + 1] - bounds[owner]
+        tails = None if whole else (adjacency.numbers[slots] - bounds[owner]).astype(np.int32)
+        yield Tile(owner, adjacency.size, slots.start, tails, *joined(parts))

@@ -12,10 +12,11 @@ import numpy as np
 from ...framework import DIA, Columns, InputError, Shards, share
 from . import adjacency as rows
 from .adjacency import Adjacency
-from .build import Built, Recipe, build
-from .by_tail import sort_by_tail, sum_over_rows
+from .build import Built, Recipe, build, whole_adjacency
+from .by_tail import tiles_of
 from .id_statistics import edge_columns
 from .routing import scatter
+from .tiles import Arcs, Tiles
 from .values import VertexValues, checked, derived
 
 _COMBINERS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -27,7 +28,8 @@ class Graph:
 
     Vertices are *numbered* from 0 in the order of their ids. Each block owns a range of numbers,
     chosen to balance the edges, and holds the in-edges of those vertices. That adjacency is built
-    when it is first needed and never moves again: an iteration sends only vertex values.
+    when it is first needed and never moves again: an iteration sends only vertex values. A graph
+    with a hub, or with blocks too large for ``--memory``, is stored as `Tiles` instead.
 
     Args:
         edges: Items ``(tail, head)`` or ``(tail, head, weight)``, fastest as `Columns`. Ids are
@@ -57,7 +59,9 @@ class Graph:
         self._vertex_set = object()
         self._built: Built | None = None
         self._reversed: Graph | None = None
-        self._by_tail: Shards | None = None
+        self._tiles: Tiles | None = None
+        self._striped: Tiles | None = None
+        self._adjacency: Shards | None = None
 
     def build(self) -> Graph:
         """Build the adjacency now, if that has not happened yet."""
@@ -65,17 +69,45 @@ class Graph:
         return self
 
     def checkpoint(self) -> Graph:
-        """Put the adjacency and the ids in the replicated store."""
-        self.adjacency.checkpoint()
-        # Made again from the checkpoint, this no longer keeps the logs behind it alive.
-        self._by_tail = None
+        """Put the edges and the ids in the replicated store."""
+        self._parts.edges.checkpoint()
+        # Made again from the checkpoint, these no longer keep the logs behind it alive.
+        self._tiles = self._striped = self._adjacency = None
         self._parts.partition.ids.checkpoint()
         return self
 
     @property
     def adjacency(self) -> Shards:
-        """Each block's `Adjacency`."""
-        return self._parts.adjacency
+        """Each block's `Adjacency`. A `tiled` graph assembles it on first use."""
+        stored = self._parts.edges
+        if isinstance(stored, Shards):
+            return stored
+        if self._adjacency is None:
+            arcs = stored.arcs().to_dia(partial(map, Arcs.edges))
+            numbers = self.numbers().shards.to_dia(lambda numbers: [Columns(id=numbers)])
+            self._adjacency = whole_adjacency(arcs, numbers, self.bounds, self._parts.weight_type)
+        return self._adjacency
+
+    @property
+    def tiled(self) -> bool:
+        """Whether the edges are stored as `tiles`, because of a hub or of ``--memory``."""
+        return isinstance(self._parts.edges, Tiles)
+
+    @property
+    def tiles(self) -> Tiles:
+        """The edges by tail, in pieces. A graph that is not `tiled` sorts them on first use."""
+        stored = self._parts.edges
+        if isinstance(stored, Tiles):
+            return stored
+        if self._tiles is None:
+            self._tiles = tiles_of(stored, self.bounds)
+        return self._tiles
+
+    @property
+    def outlines(self) -> Shards:
+        """For each block, something with the fields of an `Outline`."""
+        stored = self._parts.edges
+        return stored.outlines if isinstance(stored, Tiles) else stored
 
     @property
     def bounds(self) -> np.ndarray:
@@ -105,7 +137,7 @@ class Graph:
     @property
     def weighted(self) -> bool:
         """Whether the edges have weights."""
-        return self._parts.weighted
+        return self._parts.weight_type is not None
 
     @property
     def named(self) -> bool:
@@ -115,6 +147,10 @@ class Graph:
     def number_of(self, vertex: int | str) -> int:
         """The number of the vertex with this id; `InputError` if there is none."""
         return self._parts.partition.number_of(vertex)
+
+    def numbers_of(self, vertices: list[Any]) -> np.ndarray:
+        """`number_of` for some ids at once."""
+        return self._parts.partition.numbers_of(vertices)
 
     def vertices(self) -> DIA:
         """A DIA of ``Columns(id)``, ascending."""
@@ -180,9 +216,13 @@ class Graph:
     def subgraph(self, keep: VertexValues) -> Graph:
         """The vertices where ``keep`` is true and the edges among them. Ids stay; numbers not."""
         keep = self.align(keep).astype(bool)
-        edges = self.adjacency.map(partial(rows.kept_edges, self.directed), self.fetch(keep))
+        if self.tiled:
+            edges, batches = self.tiles.arcs(keep.shards), partial(_edges_of, self.directed)
+        else:
+            kept = partial(rows.kept_edges, self.directed)
+            edges, batches = self.adjacency.map(kept, self.fetch(keep)), None
         vertices = self.numbers().shards.map(lambda numbers, kept: numbers[kept], keep.shards)
-        recipe = Recipe(edges.to_dia(), vertices.to_dia(), table=self._parts.table)
+        recipe = Recipe(edges.to_dia(batches), vertices.to_dia(), table=self._parts.table)
         return _graph_of(recipe, self.directed, object())
 
     # Values
@@ -201,12 +241,13 @@ class Graph:
         return values._on(self._parts.partition)
 
     def full(self, value: Any) -> VertexValues:
-        """The same value for every vertex."""
-        return self._local(lambda adjacency: np.full(adjacency.size, value))
+        """The same value for every vertex: a number, or a sequence of numbers for a vector."""
+        return self._local(lambda outline: np.full((outline.size, *np.shape(value)), value))
 
     def numbers(self) -> VertexValues:
         """Each vertex's number: its position in id order."""
-        return self._local(lambda adjacency: adjacency.numbers[adjacency.own])
+        dtype = np.int32 if self.vertex_count < 1 << 31 else np.int64
+        return self._local(lambda own: np.arange(own.first, own.first + own.size, dtype=dtype))
 
     def ids(self) -> VertexValues:
         """Each vertex's id."""
@@ -215,6 +256,8 @@ class Graph:
 
     def in_degree(self, weighted: bool = False) -> VertexValues:
         """The number, or total weight, of the edges into each vertex. A loop counts once."""
+        if self.tiled:
+            return self.sum_over_in_edges(self.full(np.int8(1)), weighted)
         if weighted and self.weighted:
             return self._local(rows.weigh_rows).cache()
         return self._local(Adjacency.degrees)
@@ -223,6 +266,9 @@ class Graph:
         """The number, or total weight, of the edges out of each vertex. A loop counts once."""
         if not self.directed:
             return self.in_degree(weighted)
+        if self.tiled:
+            dtype = (weighted and self._parts.weight_type) or np.int64
+            return self.values(self.tiles.out_totals(weighted, dtype)).cache()
         if weighted and self.weighted:
             return self.collect(self.adjacency.map(rows.weigh_slots), np.add)
         count = partial(rows.count_slots, np.int32 if self.edge_count < 1 << 31 else np.int64)
@@ -240,20 +286,15 @@ class Graph:
 
         With ``weighted``, each is multiplied by its edge's weight, if the graph has weights.
         """
-        if self._by_tail is None:
-            self._by_tail = self.adjacency.map(sort_by_tail, name="sort by tail").cache()
-        sums = self._by_tail.map(
-            partial(sum_over_rows, weighted), self._send(values), name="add up"
-        )
-        return self.values(sums).cache()
+        return self._over_in_edges(np.add, values, weighted)
 
     def min_over_in_edges(self, values: VertexValues) -> VertexValues:
         """The least value at the tails of a vertex's in-edges; without any, the type's greatest."""
-        return self.map_neighbours(partial(rows.extreme_of_rows, np.minimum), values)
+        return self._extreme(np.minimum, values)
 
     def max_over_in_edges(self, values: VertexValues) -> VertexValues:
         """The greatest value at the tails of a vertex's in-edges; without any, the type's least."""
-        return self.map_neighbours(partial(rows.extreme_of_rows, np.maximum), values)
+        return self._extreme(np.maximum, values)
 
     def map_neighbours(
         self, fn: Callable[..., np.ndarray], values: VertexValues, *own: VertexValues
@@ -301,8 +342,19 @@ class Graph:
         shards = self.align(values).shards
         return self.adjacency.exchange(rows.to_readers, shards, name="send vertex values")
 
-    def _local(self, fn: Callable[[Adjacency], np.ndarray]) -> VertexValues:
-        return VertexValues(self._parts.partition, self.adjacency.map(fn), frozenset())
+    def _over_in_edges(self, ufunc: np.ufunc, values: VertexValues, weighted: bool) -> VertexValues:
+        if not self.tiled and self._striped is None:
+            self._striped = tiles_of(self.adjacency, self.bounds, striped=True)
+        tiles = self._striped or self.tiles
+        return self.values(tiles.over_in_edges(ufunc, self.align(values).shards, weighted)).cache()
+
+    def _extreme(self, ufunc: np.ufunc, values: VertexValues) -> VertexValues:
+        if self.tiled:
+            return self._over_in_edges(ufunc, values, False)
+        return self.map_neighbours(partial(rows.extreme_of_rows, ufunc), values)
+
+    def _local(self, fn: Callable[[Any], np.ndarray]) -> VertexValues:
+        return VertexValues(self._parts.partition, self.outlines.map(fn), frozenset())
 
     def _merged(self, directed: bool, combine: str, loops: bool) -> Graph:
         if combine not in _COMBINERS:
@@ -328,7 +380,16 @@ class Graph:
         if self._recipe and self._recipe.combine is None and not self._built:
             return self._recipe
         vertices = self.numbers().shards.to_dia()
-        return Recipe(self.numbered_edges(), vertices, table=self._parts.table)
+        if self.tiled:
+            edges = self.tiles.arcs().to_dia(partial(_edges_of, self.directed))
+        else:
+            edges = self.numbered_edges()
+        return Recipe(edges, vertices, table=self._parts.table)
+
+
+def grouped_graph(edges: DIA, bits: int) -> Graph:
+    """A directed graph in which ids that differ only in their low ``bits`` share a block."""
+    return _graph_of(Recipe(edges, edges.ctx.distribute([]), group_bits=bits), True, object())
 
 
 def _graph_of(recipe: Recipe, directed: bool, vertex_set: object) -> Graph:
@@ -343,6 +404,13 @@ def _share_of(ids: range, blocks: int, index: int) -> Iterator[Iterable[int]]:
         part = ids[start : min(start + _RANGE_BATCH, own.stop)]
         small = max(abs(part.start), abs(part.stop)) < 1 << 53
         yield np.arange(part.start, part.stop, part.step) if small else list(part)
+
+
+def _edges_of(directed: bool, stream: Iterable[Arcs]) -> Iterator[Columns]:
+    """Each edge once, but if the arcs have values, only those with a true one at both ends."""
+    for arcs in stream:
+        keep = np.ones(len(arcs.tails), bool) if directed else arcs.tails <= arcs.heads
+        yield arcs.edges(keep if arcs.at_tails is None else keep & arcs.at_tails & arcs.at_heads)
 
 
 def _turn_around(edges: Columns) -> Columns:

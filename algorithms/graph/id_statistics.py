@@ -101,12 +101,14 @@ class IdStatistics:
         extremes: The least and the greatest integer id, if there is one.
         points: A sample of the ids, as their bits in ``int64``.
         loads: How much work each point stands for.
+        heaviest: The load of the block that has most of the input.
     """
 
     kinds: frozenset[str] = frozenset()
     extremes: tuple[int, ...] = ()
     points: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     loads: np.ndarray = field(default_factory=lambda: np.empty(0))
+    heaviest: float = 0.0
 
     @property
     def id_type(self) -> type:
@@ -143,9 +145,26 @@ class IdStatistics:
         targets = np.arange(1, count + 1) * (cumulative[-1] / (count + 1))
         return self.points[order[np.searchsorted(cumulative, targets, "right")]]
 
+    def splitters(self, blocks: int, group_bits: int = 0) -> np.ndarray:
+        """The first keys of blocks 1, 2, ...
+
+        Ids that differ only in their low ``group_bits`` stay together, unless they fill a block.
+        """
+        firsts = self.quantiles(blocks - 1)
+        if group_bits and len(firsts):
+            groups = firsts >> group_bits << group_bits
+            lowest = np.int64(min(self.extremes, default=0))
+            firsts = np.where(np.diff(groups, prepend=lowest) > 0, groups, firsts)
+        return firsts - self.shift
+
+    def heavier_than(self, load: float) -> np.ndarray:
+        """The ids, as points, that have more than this load each."""
+        points, places = np.unique(self.points, return_inverse=True)
+        return points[np.bincount(places, self.loads, len(points)) > load]
+
 
 def id_statistics(edges: Shards, vertices: Shards, directed: bool) -> IdStatistics:
-    """Look at every block's lists of edge and vertex batches."""
+    """Look at every block's streams of edge and vertex batches."""
     limit = max(16 * _POINTS_PER_BATCH, _POINTS_PER_BLOCK * edges.ctx.blocks)
     found: IdStatistics = edges.reduce(
         partial(_of_block, directed, limit), partial(_merge, limit), vertices, name="survey"
@@ -158,7 +177,7 @@ def id_statistics(edges: Shards, vertices: Shards, directed: bool) -> IdStatisti
 
 
 def _of_block(
-    directed: bool, limit: int, edges: list[Columns], vertices: list[Columns]
+    directed: bool, limit: int, edges: Iterable[Columns], vertices: Iterable[Columns]
 ) -> IdStatistics:
     # A directed edge is stored with its head. Its tail counts a little all the same, so that
     # vertices without in-edges are spread too.
@@ -168,7 +187,8 @@ def _of_block(
         parts.append(IdStatistics(frozenset([weight])))
         parts.append(_of_ids(batch["head"], 1.0))
         parts.append(_of_ids(batch["tail"], 0.125 if directed else 1.0))
-    return _merge(limit, IdStatistics(), *parts)
+    found = _merge(limit, IdStatistics(), *parts)
+    return replace(found, heaviest=float(found.loads.sum()))
 
 
 def _of_ids(ids: np.ndarray | Text, load: float) -> IdStatistics:
@@ -192,6 +212,7 @@ def _merge(limit: int, *parts: IdStatistics) -> IdStatistics:
         (min(extremes), max(extremes)) if extremes else (),
         np.concatenate([part.points for part in parts]),
         np.concatenate([part.loads for part in parts]),
+        max(part.heaviest for part in parts),
     )
     if len(merged.points) <= limit:
         return merged

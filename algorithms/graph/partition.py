@@ -5,13 +5,14 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 
 from ...framework import DIA, Columns, InputError, Shards, Text
+from .adjacency import by_vertex
 from .id_statistics import as_ids
 from .routing import split
 
@@ -42,6 +43,15 @@ class Partition:
             raise _unknown(vertex)
         return int(numbers[0])
 
+    def numbers_of(self, vertices: list[Any]) -> np.ndarray:
+        """The numbers of the vertices with these ids."""
+        find = partial(_find_each, vertices, self.bounds)
+        found = dict(self.ids.reduce(find, add, self.ids.ctx.shards(int), name="find vertices"))
+        for place, vertex in enumerate(vertices):
+            if place not in found:
+                raise _unknown(vertex)
+        return np.array([found[place] for place in range(len(vertices))], np.int64)
+
     def place(self, pairs: DIA, default: Any) -> Shards:
         """One value per vertex from ``(id, value)`` pairs; the last of several counts."""
         firsts = self.ids.gather(lambda ids: ids[:1].tolist())
@@ -50,7 +60,7 @@ class Partition:
         inbox = self.ids.exchange(
             partial(_send_pairs, owners, splitters), pairs, name="send values"
         )
-        dtype = inbox.reduce(partial(_value_type, default), np.promote_types, name="value type")
+        dtype = inbox.reduce(partial(_value_type, default), _common_type, name="value type")
         return self.ids.map(partial(_place, default, dtype), inbox, name="place values").cache()
 
 
@@ -70,6 +80,13 @@ def _find(vertex: Any, bounds: np.ndarray, ids: Any, index: int) -> list[int]:
         return []
     row = bisect_left(ids, vertex)
     return [bounds[index] + row] if row < len(ids) and ids[row] == vertex else []
+
+
+def _find_each(
+    vertices: list[Any], bounds: np.ndarray, ids: Any, index: int
+) -> list[tuple[int, int]]:
+    found = enumerate(_find(vertex, bounds, ids, index) for vertex in vertices)
+    return [(place, int(numbers[0])) for place, numbers in found if numbers]
 
 
 def _comparable(ids: Any, like: np.ndarray | Text) -> np.ndarray:
@@ -92,7 +109,10 @@ def _send_pairs(
         for vertex in [ids[0]] if isinstance(ids, Text) else [int(ids.min()), int(ids.max())]:
             if not _fits(vertex, own_ids):
                 raise _unknown(vertex)
-        ids, values = _comparable(ids, own_ids), np.asarray(columns[1])
+        try:
+            ids, values = _comparable(ids, own_ids), np.asarray(columns[1])
+        except ValueError:
+            raise InputError("The values must be numbers, or vectors of one length.") from None
         order = np.argsort(ids, kind="stable")
         for part, run in split(ids[order], _comparable(splitters, own_ids)):
             messages.setdefault(owners[part], []).append((ids[order[run]], values[order[run]]))
@@ -100,14 +120,21 @@ def _send_pairs(
 
 
 def _value_type(default: Any, inbox: dict[int, list[_Entries]]) -> np.dtype:
-    arrays = (values for entries in inbox.values() for _, values in entries)
-    return np.result_type(np.asarray(default), *arrays)
+    """The type of a vertex's value. That of a vector has its shape."""
+    arrays = [np.asarray(default)[None], *(part for parts in inbox.values() for _, part in parts)]
+    return reduce(_common_type, (np.dtype((array.dtype, array.shape[1:])) for array in arrays))
+
+
+def _common_type(left: np.dtype, right: np.dtype) -> np.dtype:
+    if left.shape and right.shape and left.shape != right.shape:
+        raise InputError(f"Vectors must have one length, unlike {left.shape} and {right.shape}.")
+    return np.dtype((np.promote_types(left.base, right.base), left.shape or right.shape))
 
 
 def _place(
     default: Any, dtype: np.dtype, own_ids: Any, inbox: dict[int, list[_Entries]]
 ) -> np.ndarray:
-    placed = np.full(len(own_ids), default, dtype)
+    placed = np.full((len(own_ids), *dtype.shape), default, dtype.base)
     known = _comparable(own_ids, own_ids)
     for entries in inbox.values():
         for ids, values in entries:
@@ -115,5 +142,5 @@ def _place(
             missing = rows == np.searchsorted(known, ids, "right")
             if missing.any():
                 raise _unknown(ids[missing][:1].tolist()[0])
-            placed[rows] = values
+            placed[rows] = by_vertex(values, placed.ndim)
     return placed

@@ -31,7 +31,11 @@ class Rounds:
             raise InputError(f"checkpoint_every must be at least 1, not {checkpoint_every}.")
         self._ctx, self._label, self._every, self._total = ctx, label, checkpoint_every, total
         self.done = 0
-        if checkpoint_every:
+        self.keep(*constants)
+
+    def keep(self, *constants: Any) -> None:
+        """Checkpoint now, if there are checkpoints, what all further rounds read."""
+        if self._every:
             for constant in constants:
                 constant.checkpoint()
 

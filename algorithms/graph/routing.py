@@ -3,7 +3,7 @@
 Block ``b`` holds the positions ``bounds[b]`` to ``bounds[b + 1] - 1``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from ...framework import Shards, concat, take
 from .adjacency import neutral
 from .relabel import relabel
+from .streams import Inbox, post
 
 
 def split(ascending: np.ndarray, splitters: np.ndarray) -> Iterator[tuple[int, slice]]:
@@ -27,8 +28,8 @@ def lookup(table: Shards, bounds: np.ndarray, numbers: Shards) -> Shards:
     The parts of ``table`` are arrays or `Text`. It takes two exchanges, and a block asks for each
     position once however often it needs it.
     """
-    requests = numbers.exchange(partial(_request, bounds), name="look up")
-    answers = requests.exchange(_answer, table, name="answer")
+    requests = post(partial(_request, bounds), numbers, name="look up")
+    answers = post(_answer, requests, table, name="answer")
     return answers.map(_arrange, numbers, table, name="arrange")
 
 
@@ -39,7 +40,14 @@ def scatter(pairs: Shards, bounds: np.ndarray, ufunc: np.ufunc, initial: Any) ->
     values. It takes one exchange, before which each block combines its own values.
     """
     index = pairs.ctx.shards(int)
-    inbox = pairs.exchange(partial(_offer, bounds, ufunc), index, name="scatter")
+    inbox = post(partial(_offer, bounds, ufunc), pairs, index, name="scatter")
+    return inbox.map(partial(_combine, bounds, ufunc, initial), index, name="combine")
+
+
+def scatter_stream(pairs: Shards, bounds: np.ndarray, ufunc: np.ufunc, initial: Any) -> Shards:
+    """`scatter` for a stream of pairs in each block, whose values have the type of ``initial``."""
+    index = pairs.ctx.shards(int)
+    inbox = post(partial(_offer_each, bounds, ufunc, initial), pairs, index, name="scatter")
     return inbox.map(partial(_combine, bounds, ufunc, initial), index, name="combine")
 
 
@@ -65,45 +73,54 @@ def _check_range(keys: np.ndarray, bounds: np.ndarray) -> None:
         )
 
 
-def _request(bounds: np.ndarray, numbers: np.ndarray) -> dict[int, np.ndarray]:
+def _request(bounds: np.ndarray, numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     keys = relabel(numbers)[0]
     _check_range(keys, bounds)
-    return {block: keys[run] - int(bounds[block]) for block, run in split(keys, bounds[1:-1])}
+    return ((block, keys[run] - int(bounds[block])) for block, run in split(keys, bounds[1:-1]))
 
 
-def _answer(requests: dict[int, np.ndarray], table: Any) -> dict[int, Any]:
-    return {block: take(table, rows) for block, rows in requests.items()}
+def _answer(requests: Inbox, table: Any) -> Iterator[tuple[int, Any]]:
+    return ((block, take(table, rows)) for block, rows in requests)
 
 
-def _arrange(answers: dict[int, Any], numbers: np.ndarray, table: Any) -> Any:
-    return take(concat(answers.values()), relabel(numbers)[1]) if answers else table[:0]
+def _arrange(answers: Inbox, numbers: np.ndarray, table: Any) -> Any:
+    found = [values for _, values in answers]
+    return take(concat(found), relabel(numbers)[1]) if found else table[:0]
 
 
 def _offer(
     bounds: np.ndarray, ufunc: np.ufunc, pair: tuple[np.ndarray, np.ndarray], index: int
-) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+) -> Iterable[tuple[int, tuple[np.ndarray, np.ndarray]]]:
     numbers, values = pair
     keys, positions = relabel(numbers)
     _check_range(keys, bounds)
-    combined = np.full(len(keys), neutral(ufunc, values.dtype), values.dtype)
+    combined = np.full((len(keys), *values.shape[1:]), neutral(ufunc, values.dtype), values.dtype)
     ufunc.at(combined, positions, values)
     # Every block hears from itself at least, and so learns the type of the values.
     offers = {index: (np.empty(0, np.int64), combined[:0])}
     for block, run in split(keys, bounds[1:-1]):
         offers[block] = keys[run] - int(bounds[block]), combined[run]
-    return offers
+    return offers.items()
+
+
+def _offer_each(
+    bounds: np.ndarray, ufunc: np.ufunc, initial: Any, pairs: Iterable[Any], index: int
+) -> Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]:
+    yield index, (np.empty(0, np.int64), np.full(0, initial))
+    for pair in pairs:
+        yield from (offer for offer in _offer(bounds, ufunc, pair, index) if len(offer[1][0]))
 
 
 def _combine(
-    bounds: np.ndarray,
-    ufunc: np.ufunc,
-    initial: Any,
-    inbox: dict[int, tuple[np.ndarray, np.ndarray]],
-    index: int,
+    bounds: np.ndarray, ufunc: np.ufunc, initial: Any, inbox: Inbox, index: int
 ) -> np.ndarray:
-    dtype = np.result_type(*(values for _, values in inbox.values()))
-    combined = np.full(bounds[index + 1] - bounds[index], initial, dtype)
-    for rows, values in inbox.values():
+    combined: Any = None
+    for _, (rows, values) in inbox:
+        if combined is None:
+            shape = bounds[index + 1] - bounds[index], *values.shape[1:]
+            combined = np.full(shape, initial, values.dtype)
+        elif (dtype := np.promote_types(combined.dtype, values.dtype)) != combined.dtype:
+            combined = combined.astype(dtype)
         ufunc.at(combined, rows, values)
     return combined
 

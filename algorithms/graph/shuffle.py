@@ -1,5 +1,6 @@
 """Sorting a block's edges and vertices by the block that will own them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,18 +37,22 @@ def _both_ways(batch: Columns) -> list[Columns]:
     return [batch.assign(tail=tails, head=heads), back if proper.all() else back[proper]]
 
 
+def as_arcs(batches: Iterable[Columns], directed: bool) -> list[Columns]:
+    """The edges with signed ids, and an undirected one in both directions."""
+    edges = [b.assign(tail=_signed(b["tail"]), head=_signed(b["head"])) for b in batches]
+    return edges if directed else [half for batch in edges for half in _both_ways(batch)]
+
+
 def send_edges(
     found: IdStatistics,
     splitters: np.ndarray,
     directed: bool,
-    edges: list[Columns],
-    vertices: list[Columns],
+    batches: Iterable[Columns],
+    vertices: Iterable[Columns],
     index: int,
 ) -> dict[int, Parcel]:
     """A parcel for each owner. ``splitters`` are the first keys of blocks 1, 2, ..."""
-    edges = [b.assign(tail=_signed(b["tail"]), head=_signed(b["head"])) for b in edges]
-    if not directed:
-        edges = [half for batch in edges for half in _both_ways(batch)]
+    edges = as_arcs(batches, directed)
     by_head = _Grouping([batch["head"] for batch in edges], found, splitters)
     tails, heads = (by_head.keys([batch[end] for batch in edges]) for end in ("tail", "head"))
     weights = None

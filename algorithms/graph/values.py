@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ...framework import DIA, Columns, Shards, Text, concat, take
+from .adjacency import by_vertex
 from .partition import Partition
 from .routing import anchor, lookup, move
 
@@ -26,6 +27,9 @@ class VertexValues(NDArrayOperatorsMixin):
 
     Operators, NumPy's ufuncs and ``np.where`` work vertex by vertex, with scalars and with the
     values of any graph on the same vertices. Get instances from a `Graph`.
+
+    A value may be a vector. Each block's array then has a row for each vertex, and a vertex's
+    number from other values applies to its whole vector.
 
     >>> from planaria import Context
     >>> from planaria.algorithms import Graph
@@ -73,6 +77,14 @@ class VertexValues(NDArrayOperatorsMixin):
         """These values where ``condition`` is true, and ``other`` elsewhere."""
         return _elementwise(np.where, (condition, self, other))
 
+    def stack(self, *others: VertexValues) -> VertexValues:
+        """Vectors of these values and those of ``others``, side by side."""
+        return self.map(lambda *arrays: np.column_stack(arrays), *others)
+
+    def column(self, index: int) -> VertexValues:
+        """One component of each vector."""
+        return self.map(lambda array: np.ascontiguousarray(_vectors(array)[:, index]))
+
     def as_ids(self) -> VertexValues:
         """Take the values as vertex numbers, and give the ids of those vertices."""
         ids = lookup(self._partition.ids, self.bounds, self.shards)
@@ -90,17 +102,25 @@ class VertexValues(NDArrayOperatorsMixin):
         self._logs, self._pending = frozenset(), 0
         return self
 
-    def sum(self) -> Any:
-        """The total. It is exact for integers; true values count as 1."""
-        return self.shards.reduce(_total, add, name="sum")
+    def sum(self, axis: int | None = None) -> Any:
+        """The total. It is exact for integers; true values count as 1.
 
-    def min(self) -> Any:
-        """The least value, NaN if one is NaN, or ``None`` if there are no vertices."""
-        return self._extreme(np.minimum)
+        For vectors, ``axis=0`` gives an array with the total of each component, and ``axis=1``
+        each vertex's total, as new values. Those two add in the values' own type.
+        """
+        if axis is None:
+            return self.shards.reduce(_total, add, name="sum")
+        if _is_within_vectors(axis):
+            return self.map(lambda array: _vectors(array).sum(1))
+        return self.shards.reduce(lambda array: array.sum(0), add, name="sum")
 
-    def max(self) -> Any:
-        """The greatest value, NaN if one is NaN, or ``None`` if there are no vertices."""
-        return self._extreme(np.maximum)
+    def min(self, axis: int | None = None) -> Any:
+        """The least value, NaN if one is NaN, or ``None`` without vertices. ``axis``: as `sum`."""
+        return self._extreme(np.minimum, axis)
+
+    def max(self, axis: int | None = None) -> Any:
+        """The greatest value, in the same way as `min`."""
+        return self._extreme(np.maximum, axis)
 
     def any(self) -> bool:
         """Whether some value is true."""
@@ -181,13 +201,17 @@ class VertexValues(NDArrayOperatorsMixin):
             return self
         return VertexValues(partition, move(self.shards, self.bounds, partition.bounds))
 
-    def _extreme(self, ufunc: np.ufunc) -> Any:
+    def _extreme(self, ufunc: np.ufunc, axis: int | None) -> Any:
+        if axis is not None and _is_within_vectors(axis):
+            return self.map(lambda array: ufunc.reduce(_vectors(array), 1))
         found = self.shards.reduce(
             partial(_reduced, ufunc),
             lambda a, b: _reduced(ufunc, np.concatenate((a, b))),
             name=ufunc.__name__,
         )
-        return found.item() if len(found) else None
+        if not len(found):
+            return None
+        return ufunc.reduce(found, None).item() if axis is None else found[0]
 
 
 def derived(
@@ -207,7 +231,7 @@ def _elementwise(fn: Callable[..., Any], inputs: tuple[Any, ...]) -> VertexValue
     if any(np.ndim(scalar) for scalar in scalars):
         raise TypeError(
             "Vertex values combine with scalars and with other vertex values only. "
-            "Use graph.values_from to give each vertex its own number."
+            "Use graph.values_from to give each vertex its own number, or graph.full for a vector."
         )
     first, *others = (inputs[place] for place in places)
     return first.map(partial(_apply, fn, scalars, places), *others)
@@ -215,8 +239,9 @@ def _elementwise(fn: Callable[..., Any], inputs: tuple[Any, ...]) -> VertexValue
 
 def _apply(fn: Callable[..., Any], scalars: list[Any], places: list[int], *arrays: Any) -> Any:
     arguments = list(scalars)
+    most = max(getattr(array, "ndim", 1) for array in arrays)
     for place, array in zip(places, arrays, strict=True):
-        arguments[place] = array
+        arguments[place] = by_vertex(array, most) if most > 1 else array
     # np.where evaluates both branches, so dividing by a degree of 0 is routine.
     with np.errstate(divide="ignore", invalid="ignore"):
         return fn(*arguments)
@@ -237,6 +262,18 @@ def checked(result: Any, size: int) -> Any:
     return result
 
 
+def _is_within_vectors(axis: int) -> bool:
+    if axis not in (0, 1, -1):
+        raise ValueError(f"The axis is 0 for the vertices or 1 for a vector's parts, not {axis}.")
+    return axis != 0
+
+
+def _vectors(array: Any) -> np.ndarray:
+    if getattr(array, "ndim", 1) < 2:
+        raise TypeError("These vertex values are not vectors.")
+    return array
+
+
 def _total(array: np.ndarray) -> Any:
     if array.dtype.kind in "iu" and array.itemsize == 8:
         return (int((array >> 32).sum()) << 32) + int((array & 0xFFFFFFFF).sum())
@@ -253,6 +290,8 @@ def _pick(number: int, bounds: np.ndarray, array: Any, index: int) -> list[Any]:
 
 
 def _top(count: int, array: np.ndarray, ids: Any) -> list[tuple[Any, Any]]:
+    if getattr(array, "ndim", 1) > 1:
+        raise TypeError("Vectors have no order. Take the top of a .column(i) or of .sum(axis=1).")
     ordered = array[array == array]
     if count <= 0 or not len(ordered):
         return []

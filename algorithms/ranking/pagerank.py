@@ -74,6 +74,7 @@ def pagerank(
     [(3, 0.3326), (1, 0.3202)]
     """
     limit, tolerance = _stopping_rule(damping, iterations, tolerance, max_iterations)
+    graph.build().ctx.revision("pagerank", 1)
     if weighted:
         require_weights(graph, "PageRank")
     jump = _jump_probabilities(graph, personalization)
@@ -132,10 +133,13 @@ def _stopping_rule(
 
 def _out_weight(graph: Graph) -> VertexValues:
     # In floats, because integer weights could overflow.
-    per_slot = graph.adjacency.map(
-        lambda part: np.bincount(part.slots, part.weights, len(part.numbers)).astype(float)
-    )
-    totals = graph.collect(per_slot, np.add)
+    if graph.tiled:
+        totals = graph.values(graph.tiles.out_totals(True, float)).cache()
+    else:
+        per_slot = graph.adjacency.map(
+            lambda part: np.bincount(part.slots, part.weights, len(part.numbers)).astype(float)
+        )
+        totals = graph.collect(per_slot, np.add)
     if ((totals > 0) & ((totals < 1e-300) | (totals > 1e300))).any():
         raise InputError("A vertex's out-edges weigh over 1e300 or under 1e-300. Rescale them.")
     return totals

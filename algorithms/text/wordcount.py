@@ -32,6 +32,7 @@ def word_count(
     >>> word_count(ctx, "hamlet.txt").all_gather()
     [('be', 2), ('to', 2), ('not', 1), ('or', 1)]
     """
+    ctx.revision("word-count", 1)
     most_words = _MOST_WORDS
     if ctx.working_memory is not None:
         most_words = min(max(ctx.working_memory // _BYTES_PER_WORD, 1), most_words)

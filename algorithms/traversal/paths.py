@@ -1,34 +1,23 @@
 """Breadth-first search and shortest paths from one source.
 
-In a round each block runs Dijkstra's algorithm on its own vertices, starting from those that were
-offered a shorter distance, and makes offers to the vertices of other blocks. A round costs nothing
-where the search is not, and a path needs one round for each border between blocks that it crosses.
+Both advance a `Frontier`. The first pushes or pulls level by level (Beamer, Asanović and
+Patterson). The second is delta-stepping (Meyer and Sanders): only the vertices within delta of the
+nearest active one make offers, and delta adapts to how many those are. If the rounds turn out to
+be many and nearly empty, `long_paths` takes over.
 """
-
-from functools import partial
-from operator import add
-from typing import NamedTuple
 
 import numpy as np
 
 from ...framework import InputError
-from ...tags import stored_as
-from ..graph import Adjacency, Graph, Rounds, VertexValues
-from ..graph.relabel import readonly
-from ..graph.routing import anchor, split
-from ..graph.values import MAX_LOGS
+from ..graph import Graph, Rounds, VertexValues
+from ..graph.frontier import Frontier
 from ..graph.weights import require_weights
+from .long_paths import Shortcut
 
 UNREACHED = np.iinfo(np.int64).max
-
-_Offers = tuple[np.ndarray, np.ndarray]
-
-
-@stored_as("path-search")
-class _Search(NamedTuple):
-    distances: np.ndarray
-    targets: np.ndarray
-    offers: np.ndarray
+# Delta grows while fewer vertices make offers than one in the first number, and shrinks while more
+# than one in the second do.
+_TOO_FEW, _TOO_MANY = 128, 16
 
 
 def bfs(graph: Graph, source: int | str, *, checkpoint_every: int | None = None) -> VertexValues:
@@ -44,9 +33,14 @@ def bfs(graph: Graph, source: int | str, *, checkpoint_every: int | None = None)
     ...     bfs(Graph(ctx.distribute([(1, 2), (2, 3), (4, 3)])), 1).to_dict()
     {1: 0, 2: 1, 3: 2, 4: 9223372036854775807}
     """
-    depths = _search(graph.reversed(), source, False, "BFS", checkpoint_every)
-    reached = depths < np.inf
-    return depths.where(reached, 0).astype(np.int64).where(reached, UNREACHED)
+    graph.build().ctx.revision("bfs", 2)
+    rounds = Rounds(graph.ctx, "BFS", checkpoint_every, graph)
+    frontier = Frontier(graph, {source: 0}, UNREACHED)
+    shortcut = Shortcut(frontier, _one_more, False, UNREACHED, rounds)
+    while frontier and not shortcut.pays():
+        frontier.advance(_one_more)
+        rounds.end(frontier)
+    return shortcut.finish()
 
 
 def shortest_paths(
@@ -69,65 +63,33 @@ def shortest_paths(
     ...     shortest_paths(roads, "a").to_dict()
     {'a': 0.0, 'b': 2.5, 'c': 3.5}
     """
-    outward = graph.reversed()
-    require_weights(outward, "the search for shortest paths", reversed=True)
-    return _search(outward, source, True, "shortest paths", checkpoint_every)
+    if not graph.weighted:
+        depths = bfs(graph, source, checkpoint_every=checkpoint_every)
+        return depths.astype(float).where(depths != UNREACHED, np.inf)
+    graph.ctx.revision("shortest-paths", 2)
+    require_weights(graph, "the search for shortest paths")
+    rounds = Rounds(graph.ctx, "shortest paths", checkpoint_every, graph)
+    frontier = Frontier(graph, {source: 0.0}, np.inf)
+    shortcut = Shortcut(frontier, _longer, True, np.inf, rounds)
+    delta = 0.0
+    while frontier and not shortcut.pays():
+        nearest = frontier.least
+        frontier.advance(_longer, np.minimum, up_to=nearest + delta)
+        rounds.end(frontier)
+        if frontier and frontier.offered * _TOO_FEW < graph.vertex_count:
+            delta = min(max(2 * delta, frontier.least - nearest), 1e300)
+        elif frontier.offered * _TOO_MANY > graph.vertex_count:
+            delta /= 2
+    return shortcut.finish()
 
 
-def _search(
-    outward: Graph, source: int | str, weighted: bool, label: str, checkpoint_every: int | None
-) -> VertexValues:
-    """Search a graph whose rows hold the out-edges."""
-    adjacency = outward.adjacency
-    search = adjacency.map(partial(_start, outward.number_of(source)))
-    rounds = Rounds(outward.ctx, label, checkpoint_every, outward)
-    while search.reduce(lambda state: len(state.targets), add, name="count offers"):
-        if rounds.done % MAX_LOGS == MAX_LOGS - 1:
-            search = anchor(search)
-        inbox = search.exchange(partial(_send_offers, outward.bounds), name="offer distances")
-        search = search.map(partial(_relax, weighted), inbox, adjacency, name="relax").cache()
-        rounds.end(search)
-    return outward.values(search.map(lambda state: state.distances))
+def _one_more(depths: np.ndarray, _: object) -> np.ndarray:
+    return depths + 1
 
 
-def _start(source: int, adjacency: Adjacency) -> _Search:
-    targets = np.array([source] * (adjacency.block == 0), np.int64)
-    return _Search(np.full(adjacency.size, np.inf), targets, np.zeros(len(targets)))
-
-
-def _send_offers(bounds: np.ndarray, search: _Search) -> dict[int, _Offers]:
-    runs = split(search.targets, bounds[1:-1])
-    return {block: (search.targets[run], search.offers[run]) for block, run in runs}
-
-
-def _relax(
-    weighted: bool, search: _Search, inbox: dict[int, _Offers], adjacency: Adjacency
-) -> _Search:
-    from .paths_kernels import settle
-
-    distances = search.distances.copy() if inbox else search.distances
-    for targets, offers in inbox.values():
-        np.minimum.at(distances, targets - adjacency.first, offers)
-    improved = np.flatnonzero(distances < search.distances) if inbox else np.empty(0, int)
-    if not len(improved):
-        return _Search(search.distances, search.targets[:0], search.offers[:0])
-
-    best = np.full(len(adjacency.numbers), np.inf)
-    best[adjacency.own] = distances
-    weights = adjacency.weights if weighted else None
-    overflowed = settle(
-        readonly(adjacency.offsets),
-        readonly(adjacency.slots),
-        readonly(np.empty(0) if weights is None else weights),
-        adjacency.own.start,
-        improved,
-        best,
-        np.empty(adjacency.size, np.int64),
-        np.full(adjacency.size, -1, np.int64),
-    )
-    if overflowed:
+def _longer(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        offers = distances + weights
+    if offers.max(initial=0) == np.inf:
         raise InputError("A path is too long for a 64-bit float. Scale the weights down.")
-    distances = best[adjacency.own].copy()
-    best[adjacency.own] = np.inf
-    offered = np.flatnonzero(best < np.inf)
-    return _Search(distances, adjacency.numbers[offered].astype(np.int64), best[offered])
+    return offers

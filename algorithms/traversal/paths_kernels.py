@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm within one block, on a binary heap of rows that knows where each is."""
+"""Dijkstra's algorithm on one tile, with a binary heap of tails that knows where each is."""
 
 import numpy as np
 
@@ -6,62 +6,67 @@ from ...framework.jit import inline, kernel
 
 
 @inline
-def _rise(heap: np.ndarray, places: np.ndarray, keys: np.ndarray, row: int, place: int) -> None:
-    while place > 0 and keys[heap[(place - 1) >> 1]] > keys[row]:
-        heap[place] = heap[(place - 1) >> 1]
-        places[heap[place]] = place
+def _rise(
+    heap: np.ndarray, keys: np.ndarray, places: np.ndarray, tail: int, key: float, place: int
+) -> None:
+    while place > 0 and keys[np.uint32((place - 1) >> 1)] > key:
+        here, parent = np.uint32(place), np.uint32((place - 1) >> 1)
+        heap[here], keys[here] = heap[parent], keys[parent]
+        places[np.uint32(heap[here])] = place
         place = (place - 1) >> 1
-    heap[place], places[row] = row, place
-
-
-@inline
-def _sink(heap: np.ndarray, places: np.ndarray, keys: np.ndarray, row: int, count: int) -> None:
-    place, child = 0, 1
-    while child < count:
-        child += child + 1 < count and keys[heap[child + 1]] < keys[heap[child]]
-        if keys[heap[child]] >= keys[row]:
-            break
-        heap[place] = heap[child]
-        places[heap[place]] = place
-        place, child = child, 2 * child + 1
-    heap[place], places[row] = row, place
+    heap[np.uint32(place)], keys[np.uint32(place)], places[np.uint32(tail)] = tail, key, place
 
 
 @kernel
 def settle(
-    offsets: np.ndarray,
-    slots: np.ndarray,
+    entries: np.ndarray,
     weights: np.ndarray,
-    own: int,
-    improved: np.ndarray,
-    best: np.ndarray,
+    low: int,
+    rows: np.ndarray,
+    distances: np.ndarray,
+    offsets: np.ndarray,
     heap: np.ndarray,
+    keys: np.ndarray,
     places: np.ndarray,
 ) -> bool:
-    """Lower ``best``, by slot, along all paths from the improved rows. Say if a sum overflowed.
+    """Lower the distances along all paths from some rows. Say if a sum overflowed.
 
-    Without weights every edge weighs 1.
+    The first entry's tail is the row ``low``, from which the heap counts. Without weights every
+    edge weighs 1. ``offsets`` starts as zeros, and ``places`` as -1.
     """
-    keys = best[own : own + len(heap)]
+    for entry in entries:
+        offsets[np.uint64((entry >> 32) - (entries[0] >> 32) + 1)] += 1
+    for tail in range(len(heap)):
+        offsets[tail + 1] += offsets[tail]
     count, overflowed = 0, False
-    for row in improved:
-        _rise(heap, places, keys, row, count)
+    for row in rows:
+        _rise(heap, keys, places, row - low, distances[row], count)
         count += 1
     while count:
-        row = heap[0]
+        nearest, reached = np.uint32(heap[0]), keys[0]
         count -= 1
-        _sink(heap, places, keys, heap[count], count)
-        places[row] = -1
-        for entry in range(offsets[row], offsets[row + 1]):
-            slot = slots[entry]
-            distance = keys[row] + (weights[entry] if len(weights) else 1.0)
+        # The gap sinks to a leaf, from where the last tail seldom rises far.
+        place, child = 0, 1
+        while child < count:
+            child += keys[np.uint32(child + 1)] < keys[np.uint32(child)]
+            here, below = np.uint32(place), np.uint32(child)
+            heap[here], keys[here] = heap[below], keys[below]
+            places[np.uint32(heap[here])] = place
+            place, child = child, 2 * child + 1
+        if place < count:
+            _rise(heap, keys, places, heap[np.uint32(count)], keys[np.uint32(count)], place)
+        places[nearest] = -1
+        for at in range(np.uint64(offsets[nearest]), np.uint64(offsets[nearest + np.uint32(1)])):
+            head = np.uint32(entries[at])
+            distance = reached + (weights[at] if len(weights) else 1)
             overflowed |= distance == np.inf
-            if distance < best[slot]:
-                best[slot] = distance
-                other = slot - own
+            if distance < distances[head]:
+                distances[head] = distance
+                other = int(np.int64(head)) - low
                 if 0 <= other < len(heap):
-                    if places[other] < 0:
-                        places[other] = count
+                    place = places[np.uint32(other)]
+                    if place < 0:
+                        place = count
                         count += 1
-                    _rise(heap, places, keys, other, places[other])
+                    _rise(heap, keys, places, other, distance, place)
     return overflowed

@@ -245,10 +245,9 @@ def _search(
     checkpoint_every: int | None,
     output: str | None,
 ) -> dict[str, Any]:
-    graph = graph.undirected(combine=None) if undirected else graph
-    outward = _build(graph.reversed())
+    graph = _build(graph.undirected(combine=None) if undirected else graph)
     with graph.ctx.phase("compute"):
-        distances = search(graph, _vertex(outward, source), checkpoint_every=checkpoint_every)
+        distances = search(graph, _vertex(graph, source), checkpoint_every=checkpoint_every)
         reached = distances < unreached
         farthest = distances.where(reached, 0)
         result = {"vertices": len(distances), "reached": reached.sum(), "farthest": farthest.max()}

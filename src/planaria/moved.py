@@ -111,6 +111,7 @@ NAMES = {
         "split": "framework.io.csv.dialect:split_line",
     },
     "algorithms.generators.geometric.layout": {"Layout": "Cells"},
+    "algorithms.graph.by_tail": {"ByTail": "Tile", "sum_over_rows": "algorithms.graph.tiles:fold_rows"},
     "algorithms.graph.survey": {"Survey": "IdStatistics", "survey": "id_statistics"},
     "algorithms.remainder": {"Piece": "RemainderRows", "induced_piece": "induced_rows"},
     "checkpoint.pieces": {"Piece": "Fragment"},

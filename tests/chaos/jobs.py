@@ -49,6 +49,7 @@ def jobs(folder: Path):
         "log_join": [folder / "users.csv", folder / "access.log"],
         "suffix_array": [folder / "genome.txt", "out"],
         "terasort": [folder / "records.raw", "out"],
+        "widest_paths": [weighted, weighted.read_text().split()[0], "out"],
         "wordcount": [words],
     }
     return {

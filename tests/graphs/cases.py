@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 from planaria.algorithms import Graph
+from planaria.algorithms.graph import build, streams
 from support import run
 
 PUBLIC_GRAPHS = [
@@ -67,6 +68,12 @@ def random_case(seed, most=40):
     if weigh:
         edges = [(*edge, weigh()) for edge in edges]
     return Case(ids, edges, rng.random() < 0.5, rng.choice([1, 2, 3, 5, 8]))
+
+
+def tile_everything(monkeypatch, edges=8):
+    """Store every graph as one that is too large for memory, in tiles of so many edges."""
+    monkeypatch.setattr(build, "_needs_tiles", lambda *_: True)
+    monkeypatch.setattr(streams, "MOST_AT_ONCE", edges)
 
 
 def shuffled(graph, seed=0, blocks=5):

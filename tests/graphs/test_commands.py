@@ -151,3 +151,22 @@ def test_the_hits_example_agrees_with_networkx_after_a_kill(tmp_path):
     assert {int(v): float(x) for v, x in lines} == pytest.approx(authorities, abs=1e-9)
     best = ast.literal_eval(done.stdout.splitlines()[0].removeprefix("best hubs: "))
     assert [vertex for vertex, _ in best] == sorted(hubs, key=hubs.get, reverse=True)[:3]
+
+
+def test_the_widest_paths_example_agrees_with_a_spanning_tree_after_a_kill(tmp_path):
+    graph = nx.gnm_random_graph(40, 100, seed=1)
+    for u, v, data in graph.edges(data=True):
+        data["weight"] = (u * 7 + v * v) % 23 + 1
+    nx.write_weighted_edgelist(graph.to_directed(), tmp_path / "graph.txt")
+    script = ROOT / "examples" / "widest_paths.py", tmp_path / "graph.txt", 0, tmp_path / "out"
+    done = planaria("run", "-n", 2, "--kill", "0@30", "--json", *script)
+    assert [failure["recovered_by"] for failure in done.json["failures"]] == ["log"]
+    tree = nx.maximum_spanning_tree(graph)
+    expected = {
+        v: min(
+            (tree.edges[edge]["weight"] for edge in nx.utils.pairwise(path)), default=float("inf")
+        )
+        for v, path in nx.shortest_path(tree, 0).items()
+    }
+    lines = [line.split() for line in (tmp_path / "out").read_text().splitlines()]
+    assert {int(v): float(x) for v, x in lines} == expected

@@ -6,7 +6,7 @@ import pytest
 from graphs.cases import Case, random_case, shuffled
 
 from planaria.algorithms import Graph
-from planaria.algorithms.graph import build, lookup, scatter
+from planaria.algorithms.graph import build, by_tail, lookup, scatter
 from planaria.algorithms.graph.relabel import relabel, translate
 from planaria.framework import Columns, InputError
 from support import run
@@ -61,6 +61,7 @@ def test_a_graph_and_those_derived_from_it_hold_the_right_edges(seed):
 @pytest.mark.parametrize("seed", range(2, 8))
 def test_values_combine_along_edges_whether_blocks_send_all_or_some(seed, ratio, monkeypatch):
     monkeypatch.setattr(build, "WHOLE_BLOCK_RATIO", ratio)
+    monkeypatch.setattr(by_tail, "_STRIPE_ROWS", 2)
     case = random_case(seed)
     value = {vertex: 7 * place % 11 - 3 for place, vertex in enumerate(case.vertices)}
     arcs = [(*edge, 1)[:3] for edge in case.edges]

@@ -17,7 +17,7 @@ from planaria.framework import file_info
 from planaria.framework.engine.nodes.summary import Summarize
 from support import bits, execute, planaria, run
 
-REVISED = set()
+REVISED = {"paths"}
 """The jobs whose stages have changed since format 1, so that a part of them is computed again."""
 
 
@@ -101,7 +101,7 @@ def test_every_kind_of_job_resumes_from_format_1(format_1, actions, capsys, name
         actions.clear()
         resumed = run(JOBS[name], 2, checkpoint_dir=format_1 / f"{name}-{stop}", resume=True)
         assert bits(resumed.value) == expected
-        assert len(actions) < afresh
+        assert len(actions) < afresh or name in REVISED
     assert ("computed again" in capsys.readouterr().err) == (name in REVISED)
 
 

@@ -64,7 +64,8 @@ def minimum_cut(
     check_local_edges(local_edges)
     if seed < 0:
         raise InputError(f"The seed is {seed}; it must be 0 or more.")
-    graph = (graph if weighted else graph.unweighted()).simple()
+    graph = (graph if weighted else graph.unweighted()).simple().build()
+    graph.ctx.revision("minimum-cut", 1)
     if core is not None:
         graph = k_core(graph, core, local_edges=local_edges, checkpoint_every=checkpoint_every)
         if graph.vertex_count == 0 and core > 0:

@@ -48,7 +48,8 @@ def orient_edges(
     1
     """
     check_local_edges(local_edges)
-    graph = graph.simple()
+    graph = graph.simple().build()
+    graph.ctx.revision("orientation", 1)
     rounds = Rounds(graph.ctx, "orientation rounds", checkpoint_every, graph)
     core = peel_in_rounds(graph, local_edges, rounds)
     tags = graph.fetch(core.degrees.map(_tags, graph.numbers()))
