@@ -40,6 +40,10 @@ class Fragment(NamedTuple):
     def copy(self) -> "Fragment":
         return self._replace(frames=tuple(frame.copy() for frame in self.frames))
 
+    def writable(self) -> "Fragment":
+        """What a host's files held is read-only, and still is when it arrives."""
+        return self if all(frame.flags.writeable for frame in self.frames) else self.copy()
+
     def cut(self, span: range) -> "Fragment":
         """A view of some of the rows. It keeps the checksum of the whole, so it is never stored."""
         if span == self.span:

@@ -1,27 +1,37 @@
 """The store's public face: submit, load and repair."""
 
 import operator
+import os
+import weakref
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..comm import Communicator, world
+from ..comm import Communicator, RankFailure, events, world
 from .catalog import Catalog
 from .encoding import RowType, Submission, decode_objects, decode_rows
 from .errors import DataLoss
 from .fragments import Bundle, Fragment, first_position
+from .lasting import Header, LastingReplicas, Stamp, host_folders, tell
 from .placement import Placement, group_count
 from .ranges import Ids, as_ranges, gaps, share_out
 from .version import Version
+
+_SAME_OPTIONS = "all ranks must give Store the same replicas, range_bytes and seed, and one name"
 
 
 class _Settings(NamedTuple):
     replicas: int
     range_bytes: int | None
     seed: int
+
+    @property
+    def scattering(self) -> int | None:
+        return None if self.range_bytes is None else self.seed
 
 
 class _Offer(NamedTuple):
@@ -32,6 +42,21 @@ class _Offer(NamedTuple):
     ids: list[range] | None
     blocks: int
     nbytes: int
+    name: str | None
+    token: bytes
+
+
+@dataclass
+class _Contents:
+    """What the stores that a rank has opened under one name share."""
+
+    number: int = 0
+    latest: Version | None = None
+    lasting: LastingReplicas | None = None
+    stamp: Stamp = (0, b"")
+
+
+_named: weakref.WeakKeyDictionary[Communicator, dict[str, _Contents]] = weakref.WeakKeyDictionary()
 
 
 class Store:
@@ -43,6 +68,8 @@ class Store:
 
     Args:
         comm: a communicator from `planaria.comm`; by default that of all the job's ranks.
+        name: makes the store outlive a relaunch by ``planaria run``. Opened again under this name,
+            it has its last `version` and blocks. Opening it is collective, like the calls.
         replicas: copies of each block, each in another failure domain; fewer if there are fewer
             domains.
         range_bytes: about this many bytes of consecutive blocks stay together, and these ranges
@@ -65,6 +92,7 @@ class Store:
         self,
         comm: Communicator | None = None,
         *,
+        name: str | None = None,
         replicas: int = 4,
         range_bytes: int | None = 256 * 1024,
         seed: int = 0,
@@ -74,6 +102,10 @@ class Store:
                 f"comm must come from planaria.comm, not be a {type(comm).__name__}; "
                 "Store() spans all the ranks of MPI.COMM_WORLD"
             )
+        if name is not None and not isinstance(name, str):
+            raise TypeError(f"a store's name is a string, not {name!r}")
+        if name == "":
+            raise ValueError("a store's name cannot be empty; None gives a store without one")
         if operator.index(replicas) < 1:
             raise ValueError(f"replicas must be at least 1, not {replicas}")
         if range_bytes is not None and operator.index(range_bytes) < 1:
@@ -81,13 +113,52 @@ class Store:
         self._settings = _Settings(
             int(replicas), range_bytes and int(range_bytes), operator.index(seed)
         )
-        self._latest: Version | None = None
+        self.name = name
+        """Under which the store outlives a relaunch, if it does."""
         self.comm = world() if comm is None else comm
         """The communicator, with failure-aware `allreduce`, `allgather`, `bcast` and `barrier`."""
-        self.version = 0
-        """How many submits have succeeded."""
         self.sent_bytes = 0
         """Bytes of blocks that this rank has sent to others, in calls that no failure cut short."""
+        self._contents = _Contents()
+        if name is not None:
+            try:
+                self._contents = self._open(name)
+            finally:
+                # From this the launcher knows that a failure calls for a relaunch.
+                self._announce(events.Submitted(name, self.version))
+
+    def _open(self, name: str) -> _Contents:
+        comm, own = self.comm, (name, self._settings)
+        said = comm.allreduce({(own, host_folders()[0] is not None)}, operator.or_)
+        if len({asked for asked, _ in said}) > 1:
+            raise ValueError(_SAME_OPTIONS)
+        contents = _named.setdefault(comm, {}).setdefault(name, _Contents())
+        if contents.lasting is None:
+            wanted = any(has_folders for _, has_folders in said)
+            contents.lasting = LastingReplicas(comm, name, wanted)
+        if contents.latest is None and (
+            found := contents.lasting.restore(self._settings.replicas, self._settings.scattering)
+        ):
+            contents.stamp, contents.number, contents.latest = found
+            self._announce(events.Resumed("log"))
+        return contents
+
+    def _announce(self, event: events.JobEvent) -> None:
+        if self.comm.rank == self.comm.leader:
+            tell(self.comm, event)
+
+    @property
+    def version(self) -> int:
+        """How many submits have succeeded; for a named store, in earlier launches too."""
+        return self._contents.number
+
+    @version.setter
+    def version(self, number: int) -> None:
+        self._contents.number = number
+
+    @property
+    def _latest(self) -> Version | None:
+        return self._contents.latest
 
     @property
     def replicas(self) -> int:
@@ -109,11 +180,11 @@ class Store:
         non-negative, unique over all ranks, and may have gaps. A rank without blocks passes
         ``{}``. The previous version is dropped only once the new one is whole.
         """
-        rank = self.comm.rank
+        rank, contents = self.comm.rank, self._contents
         submission, offers = self._offer(blocks, ids)
         row_type, submitted = _row_type(offers), _ids_by_rank(offers)
         catalog = Catalog(submitted)
-        replicas, range_bytes, seed = self._settings
+        replicas, range_bytes, _ = self._settings
         total = sum(offer.nbytes for offer in offers.values())
         placement = Placement(
             catalog.size,
@@ -121,7 +192,7 @@ class Store:
             self.comm.members,
             self.comm.domains,
             replicas,
-            None if range_bytes is None else seed,
+            self._settings.scattering,
         )
         version = Version(catalog, placement, row_type)
 
@@ -138,13 +209,39 @@ class Store:
             sent += len(holders - {rank}) * sum(fragment.nbytes for fragment in fragments)
             for holder in holders:
                 outgoing[holder].append(bundle)
-        incoming = self.comm.exchange(outgoing)
+            del bundle
+        arrived = [*chain(*self.comm.exchange(outgoing).values())]
+        outgoing.clear()
 
-        version.keep(chain.from_iterable(map(Bundle.unpack, chain(*incoming.values()))))
+        if contents.lasting is None:
+            version.keep(chain.from_iterable(map(Bundle.unpack, arrived)))
+        else:
+            self._commit(contents.lasting, offers[min(offers)].token, version, arrived)
         self.sent_bytes += sent
-        self._latest = version
-        self.version += 1
-        return self.version
+        contents.latest = version
+        contents.number += 1
+        if self.name is not None:
+            self._announce(events.Submitted(self.name, contents.number))
+        return contents.number
+
+    def _commit(
+        self, lasting: LastingReplicas, token: bytes, version: Version, arrived: list[Bundle]
+    ) -> None:
+        """Put a version in the hosts' files, and once all ranks have, drop the one before."""
+        lasting.adopt()  # or nobody would ever free what ranks that died in place have left
+        header = Header(
+            self.version + 1, version.catalog, version.placement.groups, version.row_type
+        )
+        stamp = lasting.begin(token, header)
+        try:
+            while arrived:
+                version.keep(lasting.keep(stamp, [*arrived.pop().unpack()]))
+            self.comm.barrier()
+        except RankFailure:
+            lasting.abandon(stamp)
+            raise
+        lasting.commit(stamp)
+        self._contents.stamp = stamp
 
     def _offer(
         self, blocks: Mapping[int, Any] | np.ndarray, ids: Ids | None
@@ -153,7 +250,15 @@ class Store:
         own: _Offer | Exception
         try:
             mine = Submission(blocks, ids)
-            own = _Offer(self._settings, mine.row_type, mine.ids, mine.count, mine.nbytes)
+            own = _Offer(
+                self._settings,
+                mine.row_type,
+                mine.ids,
+                mine.count,
+                mine.nbytes,
+                self.name,
+                os.urandom(8),
+            )
         except (TypeError, ValueError) as error:
             own = self._for_all(error)
         offers = {}
@@ -161,8 +266,8 @@ class Store:
             if isinstance(offer, Exception):
                 raise offer
             offers[rank] = offer
-        if len({offer.settings for offer in offers.values()}) > 1:
-            raise ValueError("all ranks must give Store the same replicas, range_bytes and seed")
+        if len({(offer.settings, offer.name) for offer in offers.values()}) > 1:
+            raise ValueError(_SAME_OPTIONS)
         return mine, offers
 
     def load(self, ids: Ids) -> Any:
@@ -193,7 +298,8 @@ class Store:
             return decode_rows(version.row_type, wanted, fragments)
         # Objects live on in the memory of their fragments, which must not be that of our replicas.
         own = map(Fragment.copy, fetched.fragments.pop(self.comm.rank, []))
-        return decode_objects(runs, wanted, list(chain(own, *fetched.fragments.values())))
+        others = map(Fragment.writable, chain(*fetched.fragments.values()))
+        return decode_objects(runs, wanted, [*own, *others])
 
     def repair(self) -> int:
         """Rebuild the replicas that died or fail their checksum; give the bytes rebuilt here.
@@ -230,6 +336,8 @@ class Store:
 
         self.sent_bytes += fetched.served_bytes
         rebuilt = list(chain(*fetched.fragments.values()))
+        if self._contents.lasting is not None:
+            rebuilt = self._contents.lasting.keep(self._contents.stamp, rebuilt)
         version.placement, version.held = after, sound
         version.keep(rebuilt)
         if fetched.lost:

@@ -239,7 +239,7 @@ class Resumed(JobEvent):
 
 
 class Submitted(JobEvent):
-    """A named Store has a new version: the measure of progress of a program without stages."""
+    """A named Store has opened, or has a new version: the progress of a program without stages."""
 
     kind = "submitted"
     name: str

@@ -84,6 +84,7 @@ class Attempt:
         self.began = self.last_start = now
         self._stall, self._simulate = stall, simulate
         self._in_place = True
+        self._has_store = False
         self._mpirun_ended = 0.0
 
     @property
@@ -129,6 +130,8 @@ class Attempt:
                 rank.heard, rank.waited, rank.exchanges = now, event.waited, event.exchanges
             case events.Start():
                 rank.contexts += 1
+            case events.Submitted():
+                self._has_store = True
             case events.Closed():
                 rank.reports.append(event.report)
             case events.Recovered():
@@ -220,6 +223,10 @@ class Attempt:
         endings = [rank.ending for rank in failed if rank.ending]
         # A rank that leaves the common path makes the others report a mismatch.
         ending = min(endings, key=lambda ending: ending.error == "PlanMismatch")
+        # A program on COMM_WORLD cannot go on in place, and one with a named store need not.
+        caused = {"MPI.Exception", *(("RankFailure", "DataLoss") if self._has_store else ())}
+        if lost and self._in_place and self._unrecovered() and ending.error in caused:
+            return Breakdown(self.describe(self._unrecovered()), self._unrecovered())
         patience = self._stall if ending.status == SUSPENDED else _ERROR_SECONDS
         if self.running and now - min(rank.ended for rank in failed) < patience:
             return None

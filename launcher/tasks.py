@@ -50,6 +50,8 @@ class Task:
         if isinstance(error, RankFailure):
             cause = f"the script did not handle a failure outside a Context: {error}"
             return Ending.plain(BEYOND_RECOVERY, cause, kind)
+        if type(error).__module__ == "mpi4py.MPI":
+            kind = f"MPI.{kind}"
         everywhere = isinstance(error, SyntaxError) or isinstance(error.__cause__, RemoteTraceback)
         return Ending(JOB_ERROR, format_error(error), kind, on_all_ranks=everywhere)
 

@@ -11,13 +11,20 @@ from planaria import moved
 from support import execute
 
 RELEASED = released()
+WITHOUT_SUCCESSOR = {
+    # The copy into host memory, and the program that cleaned a host, no longer exist.
+    "planaria.cli.supervisor": "MEMORY_CHECKPOINT_SECONDS",
+    "planaria.cli.sweep": "ANSWER main",
+}
+"""Parts of mechanisms that were replaced. No package exported them, and no doc named them."""
 
 
 def test_every_path_imports_with_its_names():
     missing = []
     for path, names in RELEASED.items():
         module = importlib.import_module(path)
-        missing += [f"{path}.{name}" for name in sorted(names) if not hasattr(module, name)]
+        kept = sorted(names.difference(WITHOUT_SUCCESSOR.get(path, "").split()))
+        missing += [f"{path}.{name}" for name in kept if not hasattr(module, name)]
     assert not missing, "say in planaria/moved.py where these are now"
 
 
