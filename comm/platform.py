@@ -187,3 +187,18 @@ class ExitWatch:
         if self._handle is not None:
             os.close(self._handle)
             self._handle = None
+
+
+def keep_freed_memory() -> None:
+    """Have the C library hold on to some freed memory, unless the user has tuned it.
+
+    Once data at rest has left the heap, glibc returns all of an operator's arrays to the system
+    after each block, and the next block pays for their pages again: a sixth of a shuffle's time.
+    """
+    if LINUX and not any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ):
+        import ctypes
+
+        trim_threshold, mmap_threshold = -1, -3
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(mmap_threshold, 32 << 20)
+            mallopt(trim_threshold, 128 << 20)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ...checkpoint.host import HostFiles
-from ...comm import Communicator, events
+from ...comm import Communicator, events, platform
 from ...comm.activity import Activity
 from ..settings import Settings
 from .block import ITEM
@@ -39,6 +39,8 @@ class Runtime:
         self.round_bytes = None if memory is None else memory // 16
         if settings.tight:
             at_rest, self.round_bytes = 0, self.round_bytes or _TIGHT_BYTES * comm.size
+        if settings.host_store and at_rest is None:
+            platform.keep_freed_memory()
         folders = settings.host_store, settings.host_disk
         self.files = HostFiles(comm, topic, *folders, at_rest, settings.spill_dir, self.notice)
         self.storage = Storage(self.files, settings.spill_dir, limited=memory is not None)
