@@ -2,15 +2,17 @@
 
 import math
 import pickle
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 
-from .fragments import Fragment, Frame, touching
-from .ranges import Ids, as_ranges, overlap
+from ..comm.wire import SEPARATE_BYTES, allocate
+from .fragments import Fragment, Frame
+from .ranges import Ids, as_ranges, union
 
 
 class RowType(NamedTuple):
@@ -90,16 +92,61 @@ def _pickled(key: int, value: Any) -> tuple[Frame, ...]:
     return tuple(np.frombuffer(part, np.uint8) for part in (head, *(b.raw() for b in buffers)))
 
 
-def decode_rows(row_type: RowType, wanted: list[range], fragments: list[Fragment]) -> np.ndarray:
-    """A new array of the rows at the `wanted` positions, in that order."""
-    result = np.empty((sum(map(len, wanted)), *row_type.shape), row_type.dtype)
-    target, filled = _bytes_of(result), 0
-    for span in wanted:
-        for fragment in touching(fragments, span):
-            (frame,) = fragment.cut(overlap(span, fragment.span)).frames
-            target[filled : filled + len(frame)] = frame
-            filled += len(frame)
-    return result
+class Rows:
+    """A new array for the rows at the `wanted` positions, filled as their fragments arrive.
+
+    Large fragments arrive in their place, which saves a copy and as much fresh memory again.
+    """
+
+    def __init__(self, row_type: RowType, wanted: list[range]) -> None:
+        self._wanted, self._spans, self._width = wanted, union(wanted), row_type.nbytes
+        self._starts = [span.start for span in self._spans]
+        self._rows_before = [0, *accumulate(map(len, self._spans))]
+        self._array = np.empty((self._rows_before[-1], *row_type.shape), row_type.dtype)
+        self._bytes = _bytes_of(self._array)
+        self._expected: list[Frame] = []
+
+    def _rows(self, span: range) -> slice:
+        index = bisect_right(self._starts, span.start) - 1
+        first = self._rows_before[index] + span.start - self._starts[index]
+        return slice(first, first + len(span))
+
+    def _place(self, span: range) -> Frame:
+        rows = self._rows(span)
+        return self._bytes[rows.start * self._width : rows.stop * self._width]
+
+    def expect(self, spans: Iterable[range]) -> None:
+        """These positions were asked of other ranks, in this order."""
+        large = (span for span in spans if len(span) * self._width >= SEPARATE_BYTES)
+        self._expected = [*map(self._place, large)][::-1]
+
+    def room(self, size: int) -> Frame:
+        """Where the next large frame belongs, as far as its size tells. `put` mends a mistake."""
+        while self._expected:
+            place = self._expected.pop()
+            if len(place) >= size:
+                self._expected += [place[size:]] * (len(place) > size)
+                return place[:size]
+        return allocate(size)
+
+    def put(self, fragments: Iterable[Fragment]) -> None:
+        """Bring all that has come since `expect` to its place."""
+        moves = []
+        for span, (frame,), _ in fragments:
+            place = self._place(span)
+            if not np.may_share_memory(frame, self._bytes):
+                moves.append((place, frame))
+            elif frame.ctypes.data != place.ctypes.data:
+                moves.append((place, frame.copy()))  # another may be about to overwrite it
+        for place, frame in moves:
+            place[:] = frame
+
+    def in_order(self) -> np.ndarray:
+        """The rows as they were asked for, with repeats."""
+        if all(first.stop <= second.start for first, second in pairwise(self._wanted)):
+            return self._array
+        parts = [self._array[self._rows(span)] for span in self._wanted]
+        return np.concatenate(parts, dtype=self._array.dtype)
 
 
 def decode_objects(

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..comm import Communicator, RankFailure, events, world
 from .catalog import Catalog
-from .encoding import RowType, Submission, decode_objects, decode_rows
+from .encoding import Rows, RowType, Submission, decode_objects
 from .errors import DataLoss
-from .fragments import Bundle, Fragment, first_position
+from .fragments import Bundle, Fragment
 from .lasting import Header, LastingReplicas, Stamp, host_folders, tell
 from .placement import Placement, group_count
 from .ranges import Ids, as_ranges, gaps, share_out
@@ -287,15 +287,15 @@ class Store:
             wanted = [version.catalog.positions(run) for run in runs]
         except (TypeError, ValueError, KeyError) as mistake:
             wanted, error = [], self._for_all(mistake)
-        fetched = version.fetch(self.comm, wanted, error=error)
+        rows = None if version.row_type is None else Rows(version.row_type, wanted)
+        fetched = version.fetch(self.comm, wanted, error, rows)
         self.sent_bytes += fetched.served_bytes
         if fetched.error:
             raise fetched.error
         if fetched.lost:
             raise DataLoss(version.catalog.ids(fetched.lost))
-        if version.row_type is not None:
-            fragments = sorted(chain(*fetched.fragments.values()), key=first_position)
-            return decode_rows(version.row_type, wanted, fragments)
+        if rows is not None:
+            return rows.in_order()
         # Objects live on in the memory of their fragments, which must not be that of our replicas.
         own = map(Fragment.copy, fetched.fragments.pop(self.comm.rank, []))
         others = map(Fragment.writable, chain(*fetched.fragments.values()))

@@ -3,17 +3,25 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import chain
+from pickle import PickleBuffer
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..comm import Communicator
+from ..comm.wire import allocate
 from .catalog import Catalog
-from .encoding import RowType
+from .encoding import Rows, RowType
 from .fragments import Fragment, first_position, touching
 from .placement import Placement
 from .ranges import gaps, overlap, union
 
-Answer = list[list[Fragment]]
-"""The fragments that a holder found for each span that it was asked for."""
+# Messages hold only what pickle writes without calling Python: no ranges, arrays or classes.
+Request = list[tuple[int, int]]
+"""The bounds of spans, each within one group."""
+Answer = list[tuple[int, int, list[Any], int]]
+"""The fragments that a holder found in them: bounds, buffers and checksum."""
 
 
 class Fetched(NamedTuple):
@@ -25,10 +33,8 @@ class Fetched(NamedTuple):
     error: Exception | None
 
 
-class _Want(NamedTuple):
-    group: int
-    span: range
-    untried: list[int]
+_Want = tuple[range, list[int]]
+"""A span, and the holders that have not been asked for it."""
 
 
 class _Verdict(NamedTuple):
@@ -42,9 +48,11 @@ def _combine(first: _Verdict, second: _Verdict) -> _Verdict:
     return _Verdict(first.again or second.again, lost, first.error or second.error)
 
 
-def _complete(requests: Mapping[int, list[range]], answers: Mapping[int, Answer]) -> bool:
-    asked = sum(len(span) for spans in requests.values() for span in spans)
-    return asked == sum(len(p.span) for answer in answers.values() for part in answer for p in part)
+def _unpacked(answer: Answer) -> list[Fragment]:
+    return [
+        Fragment(range(start, stop), tuple([np.frombuffer(b, np.uint8) for b in buffers]), checksum)
+        for start, stop, buffers, checksum in answer
+    ]
 
 
 @dataclass
@@ -68,15 +76,20 @@ class Version:
             self.held[group].sort(key=first_position)
 
     def fetch(
-        self, comm: Communicator, wanted: Iterable[range], error: Exception | None = None
+        self,
+        comm: Communicator,
+        wanted: Iterable[range],
+        error: Exception | None = None,
+        rows: Rows | None = None,
     ) -> Fetched:
         """Get the `wanted` positions. What one holder lacks is asked of the next.
 
-        `error` is a mistake in this rank's call, to be made known to all.
+        `error` is a mistake in this rank's call, to be made known to all. With `rows`, the
+        fragments go there instead of into the result.
         """
         places = {rank: place for place, rank in enumerate(comm.members)}
-        wants = [
-            _Want(group, part, self._servers(group, comm.rank, places))
+        wants: list[_Want] = [
+            (part, self._servers(group, comm.rank, places))
             for span in union(wanted)
             for group, part in self.placement.split(span)
         ]
@@ -85,25 +98,37 @@ class Version:
         served = 0
         while True:
             asking: dict[int, list[_Want]] = defaultdict(list)
-            for want in wants:
-                if want.untried:
-                    asking[want.untried[0]].append(want)
+            for span, untried in wants:
+                if untried:
+                    asking[untried[0]].append((span, untried))
                 else:
-                    lost.append(want.span)
-            requests = comm.exchange({rank: [w.span for w in own] for rank, own in asking.items()})
-            answers = self._serve(requests)
-            smooth = not lost and error is None and _complete(requests, answers)
-            replies, all_smooth = comm.exchange_and_vote(answers, smooth, senders=asking)
-            answers.pop(comm.rank, None)
-            served += sum(p.nbytes for answer in answers.values() for part in answer for p in part)
-            wants = []
-            for rank, own in asking.items():
-                for want, found in zip(own, replies[rank], strict=True):
-                    fragments[rank] += found
-                    for gap in gaps(want.span, (fragment.span for fragment in found)):
-                        wants.append(_Want(want.group, gap, want.untried[1:]))
+                    lost.append(span)
+            requests = comm.exchange(
+                {rank: [(span.start, span.stop) for span, _ in own] for rank, own in asking.items()}
+            )
+            answers, complete, sent = self._serve(requests, comm.rank)
+            if rows is not None:
+                rows.expect(w[0] for rank in asking if rank != comm.rank for w in asking[rank])
+            with comm.receiving_into(allocate if rows is None else rows.room):
+                replies, all_smooth = comm.exchange_and_vote(
+                    answers, complete and not lost and error is None, senders=asking
+                )
+            served += sent
+            found = {rank: _unpacked(answer) for rank, answer in replies.items()}
+            if rows is not None:
+                rows.put(chain(*found.values()))
+            else:
+                for rank, own in found.items():
+                    fragments[rank] += own
             if all_smooth:
                 return Fetched(fragments, served, [], None)
+            wants = [
+                (gap, untried[1:])
+                for rank in asking
+                for came in [sorted(found[rank], key=first_position)]
+                for span, untried in asking[rank]
+                for gap in gaps(span, (fragment.span for fragment in touching(came, span)))
+            ]
             verdict = comm.allreduce(_Verdict(bool(wants), lost, error), _combine)
             if verdict.error or not verdict.again:
                 return Fetched(fragments, served, union(verdict.lost), verdict.error)
@@ -124,15 +149,28 @@ class Version:
             first = (turn + holders[0]) % len(holders)
         return holders[first:] + holders[:first]
 
-    def _serve(self, requests: Mapping[int, list[range]]) -> dict[int, Answer]:
-        """For each requested span, the parts of it that are here and pass their checksum."""
+    def _serve(
+        self, requests: Mapping[int, Request], own_rank: int
+    ) -> tuple[dict[int, Answer], bool, int]:
+        """The parts of the requested spans that are here and pass their checksum.
+
+        Also gives whether that is all of them, and the bytes that go to other ranks.
+        """
+        answers: dict[int, Answer] = {}
         intact: dict[int, bool] = {}
-
-        def find(span: range) -> list[Fragment]:
-            fragments = touching(self.held[self.placement.group_of(span.start)], span)
-            for fragment in fragments:
-                if fragment.span.start not in intact:
-                    intact[fragment.span.start] = fragment.intact()
-            return [p.cut(overlap(span, p.span)) for p in fragments if intact[p.span.start]]
-
-        return {rank: [find(span) for span in spans] for rank, spans in requests.items()}
+        missing = sent = 0
+        for rank, request in requests.items():
+            answers[rank] = []
+            for start, stop in request:
+                span = range(start, stop)
+                missing += stop - start
+                for whole in touching(self.held[self.placement.group_of(start)], span):
+                    if whole.span.start not in intact:
+                        intact[whole.span.start] = whole.intact()
+                    if intact[whole.span.start]:
+                        part, frames, checksum = whole.cut(overlap(span, whole.span))
+                        buffers = frames if rank == own_rank else map(PickleBuffer, frames)
+                        answers[rank].append((part.start, part.stop, [*buffers], checksum))
+                        missing -= len(part)
+                        sent += 0 if rank == own_rank else sum(map(len, frames))
+        return answers, not missing, sent

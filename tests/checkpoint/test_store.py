@@ -347,3 +347,23 @@ def test_a_submit_frees_the_previous_version():
         tracemalloc.stop()
     assert {store.nbytes for store in run.results.values()} == {4 * 2**20}
     assert at_rest <= 1.1 * 6 * 4 * 2**20
+
+
+@pytest.mark.parametrize("width", [700, 3000])
+def test_large_rows_arrive_right_whatever_their_cuts_order_and_damage(width):
+    """Frames land in the result by their size alone, which small and missing ones mislead."""
+    cuts = [0, 1, 14, 15, 33, 60]
+    asked = [[range(60)], [range(40, 60), range(3, 45), 7], [range(2, 58)], (), [59, 0]]
+
+    def job(comm):
+        store = Store(comm, replicas=2, range_bytes=12 * 8 * width)
+        store.submit(rows(range(cuts[comm.rank], cuts[comm.rank + 1]), width))
+        wanted = [run if isinstance(run, range) else [run] for run in asked[comm.rank]]
+        for damaged in ([], range(2, 60, 12)):
+            for block in damaged if comm.rank == 1 else ():
+                damage(store, block)
+            loaded = store.load(asked[comm.rank])
+            np.testing.assert_array_equal(loaded, rows(flat(wanted), width))
+            loaded[:] = -1
+
+    assert len(run_ranks(job, 5).results) == 5
