@@ -169,8 +169,8 @@ class Version:
                         intact[whole.span.start] = whole.intact()
                     if intact[whole.span.start]:
                         part, frames, checksum = whole.cut(overlap(span, whole.span))
-                        buffers = frames if rank == own_rank else map(PickleBuffer, frames)
-                        answers[rank].append((part.start, part.stop, [*buffers], checksum))
+                        buffers = [f if rank == own_rank else PickleBuffer(f.data) for f in frames]
+                        answers[rank].append((part.start, part.stop, buffers, checksum))
                         missing -= len(part)
                         sent += 0 if rank == own_rank else sum(map(len, frames))
         return answers, not missing, sent
