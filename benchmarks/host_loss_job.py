@@ -86,7 +86,7 @@ def spark() -> None:
 
     home = os.path.dirname(pyspark.__file__)
     with tempfile.TemporaryDirectory() as scratch:
-        # A copy of the installation's links, since local-cluster mode writes under its home.
+        # A home of links, since local-cluster mode writes under it.
         for name in os.listdir(home):
             os.symlink(os.path.join(home, name), os.path.join(scratch, name))
         open(os.path.join(scratch, "RELEASE"), "a").close()

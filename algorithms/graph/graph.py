@@ -252,7 +252,7 @@ class Graph:
     def ids(self) -> VertexValues:
         """Each vertex's id."""
         partition = self._parts.partition
-        return VertexValues(partition, partition.ids, frozenset())
+        return VertexValues(partition, partition.ids)
 
     def in_degree(self, weighted: bool = False) -> VertexValues:
         """The number, or total weight, of the edges into each vertex. A loop counts once."""
@@ -354,7 +354,7 @@ class Graph:
         return self.map_neighbours(partial(rows.extreme_of_rows, ufunc), values)
 
     def _local(self, fn: Callable[[Any], np.ndarray]) -> VertexValues:
-        return VertexValues(self._parts.partition, self.outlines.map(fn), frozenset())
+        return VertexValues(self._parts.partition, self.outlines.map(fn))
 
     def _merged(self, directed: bool, combine: str, loops: bool) -> Graph:
         if combine not in _COMBINERS:

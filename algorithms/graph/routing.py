@@ -59,12 +59,6 @@ def move(array: Shards, old_bounds: np.ndarray, new_bounds: np.ndarray) -> Shard
     return inbox.map(_join, name="join")
 
 
-def anchor(shards: Shards) -> Shards:
-    """The same values behind a recovery point, so that earlier logs need not be kept for them."""
-    inbox = shards.exchange(_to_self, shards.ctx.shards(int), name="protect")
-    return inbox.map(_only, name="protect")
-
-
 def _check_range(keys: np.ndarray, bounds: np.ndarray) -> None:
     if len(keys) and not (keys.dtype.kind in "iu" and keys[0] >= 0 and keys[-1] < bounds[-1]):
         raise IndexError(
@@ -133,11 +127,3 @@ def _cut(old: np.ndarray, new: np.ndarray, array: Any, index: int) -> dict[int, 
 
 def _join(inbox: dict[int, Any]) -> Any:
     return concat(inbox.values())
-
-
-def _to_self(value: Any, index: int) -> dict[int, Any]:
-    return {index: value}
-
-
-def _only(inbox: dict[int, Any]) -> Any:
-    return next(iter(inbox.values()))

@@ -14,11 +14,10 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ...framework import DIA, Columns, Shards, Text, concat, take
 from .adjacency import by_vertex
 from .partition import Partition
-from .routing import anchor, lookup, move
+from .routing import lookup, move
 
-# Values that a loop updates from their own past would keep every round's messages alive, and be
-# recomputed from ever further back. Past these limits they are protected or cached afresh.
-MAX_LOGS = 8
+# Values that a loop updates from their own past would be recomputed from ever further back. After
+# this many operations they are cached.
 MAX_PENDING = 8
 
 
@@ -46,13 +45,11 @@ class VertexValues(NDArrayOperatorsMixin):
         self,
         partition: Partition,
         shards: Shards,
-        logs: frozenset[object] | None = None,
+        logs: object = None,  # unused; released programs may pass it
         pending: int = 0,
     ) -> None:
         self.shards = shards
         self._partition = partition
-        # A token for each exchange whose messages these values are recovered from.
-        self._logs = frozenset([object()]) if logs is None else logs
         # How many operations it takes to compute them from what is stored.
         self._pending = pending
 
@@ -99,7 +96,7 @@ class VertexValues(NDArrayOperatorsMixin):
     def checkpoint(self) -> VertexValues:
         """Put the values in the replicated store."""
         self.shards.checkpoint()
-        self._logs, self._pending = frozenset(), 0
+        self._pending = 0
         return self
 
     def sum(self, axis: int | None = None) -> Any:
@@ -218,10 +215,7 @@ def derived(
     partition: Partition, shards: Shards, inputs: list[VertexValues], exchanged: bool = False
 ) -> VertexValues:
     """Wrap shards computed block by block from ``inputs``, and from an exchange if so said."""
-    logs = frozenset([object()] if exchanged else []).union(*(each._logs for each in inputs))
-    if len(logs) > MAX_LOGS:
-        return VertexValues(partition, anchor(shards))
-    values = VertexValues(partition, shards, logs, 1 + sum(each._pending for each in inputs))
+    values = VertexValues(partition, shards, pending=1 + sum(each._pending for each in inputs))
     return values.cache() if exchanged or values._pending > MAX_PENDING else values
 
 

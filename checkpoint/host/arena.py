@@ -17,7 +17,7 @@ import numpy as np
 from ...comm import platform
 from .blobs import Place, copy_into, write_at
 
-FILE_BYTES = 64 << 20
+FILE_BYTES = 4 << 20
 _SLACK = 32 << 20
 
 
@@ -140,7 +140,7 @@ class Arena:
     def _new_file(self, size: int) -> _File:
         path, descriptor = self._create()
         try:
-            os.ftruncate(descriptor, max(FILE_BYTES, size, self.nbytes // 4))
+            os.ftruncate(descriptor, max(FILE_BYTES, 2 * size, self.nbytes))
         except OSError:
             os.close(descriptor)
             raise

@@ -47,7 +47,7 @@ class Hasher:
             self.update(repr(value).encode())
         elif isinstance(value, np.ndarray | np.generic):
             self._add_array(np.asarray(value), depth)
-        elif isinstance(value, bytes | bytearray):
+        elif isinstance(value, bytes | bytearray | memoryview):
             self.update(value)
         elif isinstance(value, list | tuple):
             self._add_items(value, depth)

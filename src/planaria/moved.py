@@ -112,6 +112,8 @@ NAMES = {
     },
     "algorithms.generators.geometric.layout": {"Layout": "Cells"},
     "algorithms.graph.by_tail": {"ByTail": "Tile", "sum_over_rows": "algorithms.graph.tiles:fold_rows"},
+    "algorithms.graph.routing": {"anchor": "algorithms.graph.former:anchor"},
+    "algorithms.graph.values": {"MAX_LOGS": "algorithms.graph.former:MAX_LOGS"},
     "algorithms.graph.survey": {"Survey": "IdStatistics", "survey": "id_statistics"},
     "algorithms.remainder": {"Piece": "RemainderRows", "induced_piece": "induced_rows"},
     "checkpoint.pieces": {"Piece": "Fragment"},

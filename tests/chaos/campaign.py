@@ -36,7 +36,7 @@ TRANSPORTS = {
     "shared memory": {},
     "TCP": {"OMPI_MCA_btl": "tcp,self", "OMPI_MCA_btl_tcp_if_include": "lo"},
 }
-WAYS = ["log", "store", "sources", "relaunch", "none needed"]
+WAYS = ["log", "store", "checkpoint", "sources", "relaunch", "none needed"]
 
 
 @dataclass
@@ -182,6 +182,8 @@ class Campaign:
         options += ["--max-restarts", ranks, "--stall-timeout", 5]
         options += ["--recovery-interval", choice.choice([1, 1, 1, 3])]
         if choice.random() < 0.2:
+            shutil.rmtree(self.folder / "checkpoints", ignore_errors=True)
+            options += ["--checkpoint-dir", self.folder / "checkpoints"]
             options += ["--checkpoint-seconds", 0.2]
         killer = Killer(trial, choice, ranks, seconds, self.folder / "events.jsonl")
         try:
@@ -230,7 +232,7 @@ in shutdown; {sum(trial.bursts for trial in trials)} came in bursts of two or th
 ## Dead ranks by way of recovery
 
 | Transport | {" | ".join(WAYS)} |
-|---|---|---|---|---|---|
+{"|---" * (len(WAYS) + 1)}|
 {table}
 
 These are the jobs' own reports, and the ways are those of the [architecture](architecture.md).

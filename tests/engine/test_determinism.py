@@ -116,6 +116,44 @@ def test_one_last_bit_in_a_long_array_is_noticed():
         run(job, 2, [Kill(1, 5)], blocks=2)
 
 
+READERS = {
+    "lines": (lambda dia, path: dia.write_lines(path), lambda ctx, path: ctx.read_lines(path)),
+    "csv": (
+        lambda dia, path: dia.write_lines(path, header="n"),
+        lambda ctx, path: ctx.read_csv(path),
+    ),
+    "records": (
+        lambda dia, path: dia.write_binary(path, raw=True),
+        lambda ctx, path: ctx.read_binary(path, "<i8"),
+    ),
+    "binary": (lambda dia, path: dia.write_binary(path), lambda ctx, path: ctx.read_binary(path)),
+}
+
+
+@pytest.mark.parametrize("kind", READERS)
+@pytest.mark.parametrize("kills", [[], [Kill(1, 20)]], ids=["read twice", "after a kill"])
+def test_an_input_that_changed_with_its_size_and_time_kept(tmp_path, kind, kills):
+    (write, read), numbers = READERS[kind], np.arange(100_000, 120_000)
+    path, other = str(tmp_path / "input"), str(tmp_path / "other")
+    run(lambda ctx: write(ctx.from_numpy(numbers), path), 1, blocks=2)
+    numbers[15_001] += 1
+    run(lambda ctx: write(ctx.from_numpy(numbers), other), 1, blocks=2)
+
+    def swap():
+        before = os.stat(path)
+        os.replace(other, path)
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    def job(ctx):
+        items = read(ctx, path).cache() if kills else read(ctx, path)
+        items.size()
+        ctx.once(swap)
+        return [items.size() for _ in range(10)]
+
+    with pytest.raises(NotDeterministic, match=r"read_\w+ \(.*has read other bytes"):
+        run(job, 2, kills, blocks=2)
+
+
 def test_each_block_and_operator_has_its_own_stream_under_any_kill():
     def job(ctx):
         rng, seeded = ctx.random(), ctx.random(7)

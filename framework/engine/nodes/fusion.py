@@ -110,7 +110,7 @@ class _Pass:
         if not node.single and place is not None and activity.noted:
             value = self._announced(place, iter(value))
         if not node.parents and not node.single:
-            return self._source(node, iter(value))
+            value = self._source(node, iter(value))
         if node.id in self._shared and node.id in self._doubtful:
             return self._checked(node, value, Hasher(sampled=True))
         return value
@@ -126,8 +126,8 @@ class _Pass:
             yield held.pop()
 
     def _source(self, node: Local, batches: Iterator[Any]) -> Iterator[Any]:
-        """Check the bytes that a source reads and, if it is the user's, a sample of its items."""
-        read, sample = Hasher(), Hasher(sampled=True)
+        """Check the bytes that a source reads from files, if it does."""
+        read = Hasher()
         nothing = read.value()
         while True:
             self._current.input = read
@@ -135,13 +135,9 @@ class _Pass:
             self._current.input = None
             if held[0] is _END:
                 break
-            if node.foreign:
-                sample.add(held[0])
             yield held.pop()
-        node.reads_files |= read.value() != nothing
-        if read.value() != nothing or (node.foreign and node.id in self._shared):
-            read.add(sample.value())
-            require_same(self._runtime, node, self._block, read)
+        if read.value() != nothing:
+            require_same(self._runtime, node, self._block, read, of_input=True)
 
     def _checked(self, node: Node, value: Any, hasher: Hasher) -> Any:
         def passing(values: Iterable[Any]) -> Iterator[Any]:

@@ -15,14 +15,12 @@ from .logged import ALL, Blockwise, require_same
 class Local(Node):
     """Block ``b`` is ``function(b, *block b of each parent)``."""
 
-    __slots__ = ("function", "reads_files")
+    __slots__ = ("function",)
     kind = "local"
 
     def __init__(self, name: str, parents: Sequence[Node], function: Captured, single: bool):
         super().__init__(name, parents, single)
         self.function = function
-        self.reads_files = False
-        """Set once this rank has seen it do so."""
 
 
 class Cache(Blockwise):

@@ -105,10 +105,18 @@ def scratch(runtime: Runtime, values: Iterable[Any]) -> list[Parcel]:
     return packer.finish()
 
 
-def require_same(runtime: Runtime, node: Node, block: int, hasher: Hasher) -> None:
-    """Note a block's digest, and raise if the block had another."""
-    if runtime.digests.agrees(node.shape, block, runtime.blocks, hasher.value()):
+def require_same(
+    runtime: Runtime, node: Node, block: int, hasher: Hasher, of_input: bool = False
+) -> None:
+    """Note the digest of a block, or of what it read, and raise if it had another before."""
+    if runtime.digests.agrees(node.shape ^ of_input, block, runtime.blocks, hasher.value()):
         return
+    if of_input:
+        raise NotDeterministic(
+            f"{node.describe()} is not deterministic: block {block} has read other bytes than "
+            "before, although the file has kept its size and time, so results would mix old and "
+            "new data. Run the job again, and leave its inputs alone while it runs."
+        )
     found, stack = {node.id: node}, [node]
     while stack:
         for parent in stack.pop().parents:
@@ -116,9 +124,7 @@ def require_same(runtime: Runtime, node: Node, block: int, hasher: Hasher) -> No
                 found[parent.id] = parent
                 stack.append(parent)
     stage = [found[number] for number in sorted(found)]
-    culprits = [each for each in stage if each.foreign or getattr(each, "reads_files", False)] or [
-        node
-    ]
+    culprits = [each for each in stage if each.foreign] or [node]
     names = " or ".join(dict.fromkeys(each.describe() for each in culprits[-6:]))
     raise NotDeterministic(
         f"{names} is not deterministic: block {block} of {node.name} came out differently when it "

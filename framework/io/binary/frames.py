@@ -18,6 +18,7 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from ....tags import stored_as
 from ...columns import ArrowColumn, Batch, Columns, Held, Text, nbytes
+from ...engine.block import observe
 from ...errors import InputError
 from ..inputs import Division, InputFile, find_files
 from . import pickles
@@ -157,6 +158,7 @@ def _load(frame: Frame, stream: BinaryIO) -> tuple[dict[str, Any], list[memoryvi
     position, _, checksum = _FRAME.unpack(words)
     if xxhash.xxh3_64_intdigest(content) != checksum:
         raise _damaged(frame.file, frame.start)
+    observe(checksum)
     description, buffers = json.loads(content[:position]), []
     for size in description["sizes"]:
         buffers.append(memoryview(content)[position : position + size])

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...columns import Batch
+from ...engine.block import observe
 from ...errors import InputError
 from ..inputs import Division, InputFile, find_files
 from .frames import SIGNATURE
@@ -62,6 +63,7 @@ def _read_block(
             for first in range(start, stop, step):
                 data = stream.read(min(step, stop - first) * record.itemsize)
                 file.require_unchanged(stream)
+                observe(data)
                 records = np.frombuffer(data, record)
                 # Compiled code knows only this machine's byte order.
                 yield records.astype(records.dtype.newbyteorder("="), copy=False)

@@ -11,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ....tags import stored_as
+from ...engine.block import observe
 from ...errors import InputError
 from ..inputs import HEAD_BYTES, InputFile, Paths, find_files
 from .compression import compression_of, decompressing
@@ -211,6 +212,7 @@ class TextFile:
                     raise InputError(cause, self.path, self.line_at(begin))
                 rest = buffer[size:filled]
                 if size:
+                    observe(memoryview(buffer)[:size])
                     yield begin, buffer, size
                 begin += size
 
