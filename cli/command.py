@@ -56,7 +56,10 @@ class AlgorithmCommand(JobCommand):
         assert self.callback is not None
         options, arguments = split_options(ctx.params)
         name = ctx.command_path.partition(" ")[2]
-        task = CommandTask(name, self.callback.__module__, self.callback.__name__, arguments)
+        by_default = click.core.ParameterSource.DEFAULT
+        defaults = tuple(key for key in arguments if ctx.get_parameter_source(key) is by_default)
+        place = self.callback.__module__, self.callback.__name__
+        task = CommandTask(name, *place, arguments, defaults)
         sys.exit(execute(task, options))
 
 

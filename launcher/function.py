@@ -10,7 +10,7 @@ import signal
 import sys
 from collections.abc import Callable
 from dataclasses import fields, replace
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Any, NoReturn, TypeVar
 
 import cloudpickle
@@ -113,6 +113,28 @@ class _LocatingPickler(cloudpickle.Pickler):
         return super().reducer_override(obj)
 
 
+class _DigestingPickler(cloudpickle.Pickler):
+    """Leaves out what differs between two runs of one function, also across an upgrade.
+
+    That is the place of Planaria's names, and the modules that happen to be loaded. Cloudpickle
+    itself drops file names, which for a notebook's cells change with every kernel.
+    """
+
+    @classmethod
+    def digest(cls, fn: Callable[..., Any]) -> str:
+        stream = io.BytesIO()
+        cls(stream).dump(fn)
+        return hashlib.sha256(stream.getvalue()).hexdigest()
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, type | FunctionType) and str(obj.__module__).startswith("planaria."):
+            return str, (obj.__qualname__,)
+        reduced = super().reducer_override(obj)
+        if isinstance(obj, FunctionType) and reduced is not NotImplemented:
+            reduced[2][1].pop("_cloudpickle_submodules", None)
+        return reduced
+
+
 class FunctionTask(Task):
     """A pickled function. Its ending's value is the pickle of ``(value, pickled exception)``."""
 
@@ -121,8 +143,7 @@ class FunctionTask(Task):
         stream = io.BytesIO()
         _LocatingPickler(stream).dump(fn)
         self._function = stream.getvalue()
-        # Without file names, which for a notebook's cells change with every kernel.
-        self._digest = hashlib.sha256(cloudpickle.dumps(fn)).hexdigest() if durable else self.name
+        self._digest = _DigestingPickler.digest(fn) if durable else self.name
         self._takes_context = takes_context
         self._path = [os.path.abspath(entry) for entry in sys.path]
 

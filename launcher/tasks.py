@@ -71,11 +71,13 @@ class CommandTask(Task):
     module: str
     function: str
     arguments: dict[str, Any]
+    defaults: tuple[str, ...] = ()
+    """The parameters that the user did not give."""
     users_code = False
 
     def identity(self) -> dict[str, Any]:
         arguments = ", ".join(f"{name}={value!r}" for name, value in sorted(self.arguments.items()))
-        return {"command": self.name, "arguments": arguments}
+        return {"command": self.name, "arguments": arguments, "defaults": sorted(self.defaults)}
 
     def run(self) -> Any:
         from ..framework import Context

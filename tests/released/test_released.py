@@ -8,7 +8,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
-from released import files, interface
+from released import commands, files, interface
 from released.checkpoints import EDGES, IDENTITY, JOBS, STOPS
 
 from planaria.algorithms import read_graph
@@ -75,7 +75,7 @@ def test_every_algorithm_and_its_module_can_be_reached_in_a_fresh_process():
 @pytest.fixture(scope="module")
 def format_1(tmp_path_factory):
     folder = tmp_path_factory.mktemp("format-1")
-    for name in ("checkpoints-v1.tar.xz", "files-v1.tar.xz"):
+    for name in ("checkpoints-v1.tar.xz", "files-v1.tar.xz", "commands-v1.tar.xz"):
         with tarfile.open(Path(__file__).with_name(name)) as archive:
             archive.extractall(folder, filter="data")
     for path in folder.rglob("*"):
@@ -137,6 +137,25 @@ def test_a_migrated_job_goes_on_in_format_2_with_no_module_path(format_1, action
         assert run(files.JOBS["g-graph"], 3, **options).value == first
     assert {data[8] for data in stored} == {2} and len(actions) <= 3 * 4
     assert set(re.findall(rb"planaria\.[a-z]{4}", b"".join(stored))) == {b"planaria.tags"}
+
+
+def test_a_command_knows_its_checkpoint_although_it_has_gained_options(format_1):
+    words = [*commands.COMMAND.split(), "--resume"]
+    other = planaria(*words, "--damping", 0.5, cwd=format_1)
+    assert other.status == 2 and "it had arguments" in other.stderr
+    # The input was elsewhere then, which is noticed only once the job has been recognised.
+    same = planaria(*words, cwd=format_1)
+    assert "resumed from checkpoint" in same.stderr and "input has changed" in same.stderr
+
+
+def test_a_function_resumes_from_format_1_and_again_from_format_2(format_1):
+    for earlier in (True, False):
+        script = commands.FUNCTION.replace("resume=True", "resume=True, checkpoint_seconds=0")
+        done = execute(
+            [sys.executable, "-c", "import planaria.checkpoint" * earlier + script], cwd=format_1
+        )
+        assert done.stdout.startswith("[(3, 0.4") and "resumed from checkpoint" in done.stderr
+        assert ("of an earlier release" in done.stderr) == earlier
 
 
 def test_binary_files_and_graphs_of_version_1_open(format_1):

@@ -22,7 +22,7 @@ from ..storage.log import Holding, Share
 from ..storage.serialized import Serialized
 from . import format_1
 from .folder import VERSION, Record, Torn
-from .manifest import Manifest, difference, identity_of
+from .manifest import Manifest, difference, identity_of, upgraded
 from .repository import Repository
 
 _DIGESTS = 0
@@ -70,7 +70,7 @@ class Durability:
         manifests, self._highest = self._repository.manifests()
         # File names differ from launch to launch, so a checkpoint never mixes with an older run's.
         self._token = runtime.comm.bcast(os.urandom(4).hex())
-        if manifests and (reason := difference(manifests[0].identity, self._identity)):
+        if manifests and (reason := self._difference(manifests[0])):
             raise self.refusal(reason, manifests[0])
         for manifest in manifests if runtime.settings.resume else ():
             if not self._repository.is_whole(manifest):
@@ -86,6 +86,23 @@ class Durability:
                 self._journals, self._in_journals = manifest.journals, keys
             return manifest.blocks
         return None
+
+    def _difference(self, manifest: Manifest) -> str | None:
+        saved, current = manifest.identity, self._identity
+        if manifest.release != _release():
+            saved = upgraded(saved, current)
+        if (
+            manifest.format == 1
+            and self._runtime.settings.resume
+            and "function" in saved.keys() & current
+        ):
+            # Its digest of a function depended on the layout of that release.
+            saved = saved | {"function": current["function"]}
+            self._runtime.notice(
+                f"checkpoint {manifest.number} is of an earlier release, so only its operators are "
+                "compared with the function's, and not its code"
+            )
+        return difference(saved, current)
 
     def _read(self, manifest: Manifest) -> set[Key]:
         """Have the journal's keepers take in the results and digests."""

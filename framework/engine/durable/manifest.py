@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import sys
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -73,9 +74,27 @@ def _script() -> dict[str, Any]:
     return {"script": digest, "arguments": sys.argv[1:]}
 
 
+def upgraded(saved: dict[str, Any], current: dict[str, Any]) -> dict[str, Any]:
+    """An earlier release's identity, allowing for options that a command has gained since."""
+    if "command" not in saved or not isinstance(current.get("arguments"), str):
+        return saved
+    then, now = (_by_name(identity.get("arguments", "")) for identity in (saved, current))
+    for name in current.get("defaults", ()):
+        if then.get(name, "None") in ("None", "False", "()"):
+            then[name] = now[name]
+    return saved | {"arguments": current["arguments"]} if then == now else saved
+
+
+def _by_name(arguments: str) -> dict[str, str]:
+    return {
+        part.partition("=")[0]: part.partition("=")[2]
+        for part in re.split(r", (?=\w+=)", arguments)
+    }
+
+
 def difference(saved: dict[str, Any], current: dict[str, Any]) -> str | None:
     """In words, the first thing that two identities differ in."""
-    for key in sorted(saved.keys() | current.keys()):
+    for key in sorted((saved.keys() | current.keys()) - {"defaults"}):
         then, now = saved.get(key), current.get(key)
         if isinstance(then, dict) and isinstance(now, dict) and then != now:
             return difference(then, now)
