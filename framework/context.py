@@ -11,14 +11,12 @@ from typing import Any, NoReturn
 from .io import FileOutputs, FileSources
 from .job import Job
 from .operators.actions import Actions
-from .operators.keyed import KeyedOperators
-from .operators.local import LocalOperators
-from .operators.ordered import OrderedOperators
 from .operators.shards import ShardOperators
 from .operators.sources import Sources
+from .operators.tables import TableOperators
 
 
-class DIA(KeyedOperators, OrderedOperators, Actions, FileOutputs, LocalOperators):
+class DIA(TableOperators, Actions, FileOutputs):
     """An ordered sequence of items, spread over the job's blocks.
 
     Operators are lazy and give a new DIA. Actions compute, and return the same value on every
@@ -32,7 +30,9 @@ class DIA(KeyedOperators, OrderedOperators, Actions, FileOutputs, LocalOperators
         return Shards(self.ctx, self._local(fn or _listed, [self], "shards", single=True))
 
     def __repr__(self) -> str:
-        return f"<DIA from {self._hold.node.name}, {self.ctx.blocks} blocks>"
+        # Building a plan is work for all ranks, and one alone may be printing.
+        origin = "table operators" if self._built is None else self._built.node.name
+        return f"<DIA from {origin}, {self.ctx.blocks} blocks>"
 
     def __iter__(self) -> NoReturn:
         raise TypeError("a DIA is spread over the ranks; iterate over its all_gather() or take(n)")

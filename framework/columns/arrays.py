@@ -137,3 +137,10 @@ def _without_views(kind: Any) -> Any:
     if types.is_dictionary(kind):
         return pa.dictionary(kind.index_type, _without_views(kind.value_type), kind.ordered)
     return kind
+
+
+def plain_type(kind: Any) -> Any:
+    """The type of the same values without a dictionary, runs or views."""
+    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
+        return plain_type(kind.value_type)
+    return _without_views(kind)

@@ -27,7 +27,7 @@ def file_info(paths: Paths) -> FileInfo:
     file = find_files(paths)[0]
     head = file.head()
     if head.startswith(b"PAR1\x15"):
-        from .parquet.reader import describe
+        from .parquet.footers import describe
 
         return FileInfo("parquet", *describe(paths))
     if head.startswith(b"\x89Planaria"):

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ..primitives import Primitives
+from ..operators.tables import Planned
 from .inputs import Path
 from .staging import publish
 from .text import lines
 from .text.compression import compression_named
 
 
-class FileOutputs(Primitives):
+class FileOutputs(Planned):
     """Actions that write files.
 
     An output appears under its name whole and exactly once, or not at all: after an error, what
@@ -96,9 +96,11 @@ class FileOutputs(Primitives):
 
         limit = parquet_writer.ROW_GROUP_BYTES
         group_bytes = min(limit, (self.ctx.working_memory or 4 * limit) // 4)
-        write = partial(parquet_writer.write_part, dict(metadata or {}), group_bytes)
+        write = partial(
+            parquet_writer.write_part, dict(metadata or {}), group_bytes, self._known.schema
+        )
         if per_block:
-            review = parquet_writer.parts_without_columns
+            review = parquet_writer.with_one_schema
             return publish(
                 self, path, write, name="write_parquet", part_suffix=".parquet", review=review
             )

@@ -97,17 +97,14 @@ class FileSources(Session[D, S]):
     def read_parquet(self, paths: Paths, *, columns: Sequence[str] | None = None) -> D:
         """The rows of Parquet files, as `Columns`, shared out by row group.
 
-        A column has one type in all blocks: with a null anywhere, integers become floats (or
-        objects, if floats would round them), and strings and booleans become objects. Folders
-        named ``key=value`` add a column. See `write_parquet` for an example.
+        Every Arrow type is kept. Folders named ``key=value`` add a column. Table operators read
+        only the columns and row groups that they need. See `write_parquet` for an example.
         """
-        from .parquet import reader as parquet_reader
+        from .parquet.reader import read_parquet
 
-        inspect_files = partial(parquet_reader.inspect_files, path_list(paths), columns)
-        table = self.once(inspect_files, name="read_parquet", verify=True)
-        division = Division(table.groups, (group.rows for group in table.groups), self.blocks)
-        read = partial(parquet_reader.read_block, table, division, self._batch_bytes(CHUNK_BYTES))
-        return self.generate_blocks(read, name="read_parquet")
+        if isinstance(columns, str):
+            raise TypeError(f"columns takes a list of names, such as [{columns!r}].")
+        return read_parquet(self, path_list(paths), columns, self._batch_bytes(CHUNK_BYTES))
 
     def read_binary(self, paths: Paths, dtype: Any = None, *, allow_pickle: bool = False) -> D:
         """What `write_binary` wrote or, given a NumPy ``dtype``, bare records of that type.

@@ -1,12 +1,13 @@
 """Sums in which NumPy's integers never wrap around."""
 
+from decimal import MAX_PREC, Decimal, localcontext
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ...tags import stored_as
-from ..columns.text import Text
+from ..columns import ArrowColumn, Text
 
 
 @stored_as("column-sums")
@@ -16,6 +17,10 @@ class ColumnSums(tuple):
 
 def exact_sum(values: Any) -> Any:
     """Add along the first axis: integers without overflow, floats in double precision."""
+    if isinstance(values, ArrowColumn):
+        from ..columns.decimals import summands
+
+        values = summands(values)
     if isinstance(values, Text):
         raise TypeError("A column of text has no sum; name the columns to add.")
     if isinstance(values, list) or values.dtype == object:
@@ -48,6 +53,9 @@ def add_exactly(left: Any, right: Any) -> Any:
         if magnitude(left) + magnitude(right) < 2**63:
             return left.astype(np.int64) + right.astype(np.int64)
         return _narrowed(left.astype(object) + right.astype(object))
+    if isinstance(left, Decimal) or isinstance(right, Decimal):
+        with localcontext(prec=MAX_PREC):
+            return left + right
     return left + right
 
 

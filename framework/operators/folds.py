@@ -13,7 +13,7 @@ from ..columns import Batch, Columns, items
 from ..primitives import Primitives
 from .exact import ColumnSums, add_exactly, exact_sum
 from .ordered.arguments import NOT_GIVEN
-from .ordered.order import Order, column_names, field
+from .ordered.order import Order, column_names, held_field
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,12 @@ def sum_fold(column: str | Sequence[str] | None) -> Fold:
 
 def _sum_of(column: str | Sequence[str] | None, batch: Batch) -> Any:
     if isinstance(column, str):
-        return exact_sum(field(batch, column))
+        return exact_sum(held_field(batch, column))
     if column is None and isinstance(batch, Columns):
         column = batch.names
     if column is None:
         return exact_sum(batch)
-    return ColumnSums(exact_sum(field(batch, name)) for name in column)
+    return ColumnSums(exact_sum(held_field(batch, name)) for name in column)
 
 
 def _finish_sum(nothing: Any, state: list[Any]) -> Any:

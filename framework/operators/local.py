@@ -141,6 +141,10 @@ def _as_batch(result: Any) -> Batch:
         return Columns(result)
     if hasattr(result, "iloc"):
         return Columns.from_pandas(result) if result.ndim == 2 else result.to_numpy()
+    if hasattr(result, "__arrow_c_stream__") and hasattr(result, "columns"):
+        from ..columns.records import arrow_table
+
+        return Columns.from_arrow(arrow_table(result), exact=True)
     if isinstance(result, str | bytes | np.ndarray) or not isinstance(result, Iterable):
         raise TypeError(f"map_batches needs a batch, not {result!r}; put a single item in a list")
     return list(result)

@@ -70,6 +70,19 @@ class Sources(Session[D, S]):
         """
         return self._snapshot(Columns.from_pandas(frame), "from_pandas")
 
+    def from_arrow(self, table: Any) -> D:
+        """The rows of an Arrow table, or of anything with ``__arrow_c_stream__``, as `Columns`.
+
+        >>> import pyarrow
+        >>> ctx.from_arrow(pyarrow.table({"id": [7, None]})).all_gather()
+        [(7,), (None,)]
+        """
+        from ..columns.records import arrow_table
+
+        table = arrow_table(table)
+        dia: Any = self._snapshot(Columns.from_arrow(table, exact=True), "from_arrow")
+        return dia._declare(table.schema, rows=table.num_rows)
+
     def _snapshot(self, batch: Batch, name: str) -> D:
         limit = min(_ARRAY_BATCH_BYTES, (self.working_memory or 1 << 62) // 8)
         step = max(1, limit * len(batch) // max(nbytes(batch), 1))
@@ -83,7 +96,8 @@ class Sources(Session[D, S]):
             blocks.append(tuple(serialize(part, from_script=True) for part in parts))
         read = partial(_read_snapshot, Shared(serialize(blocks, tagged=False)))
         self._engine.plan.depend_on(len(batch))
-        return self.generate_blocks(read, name=f"{name}({len(batch)})")
+        dia: Any = self.generate_blocks(read, name=f"{name}({len(batch)})")
+        return dia._like(batch) if isinstance(batch, Columns) else dia
 
 
 def _generate(

@@ -7,6 +7,7 @@ from . import moved
 
 if TYPE_CHECKING:
     from .launcher.function import run
+    from .framework.operators.tables.expressions.col import col
     from .framework import (
         DIA,
         BlockCrashed,
@@ -36,8 +37,10 @@ __all__ = [
     "Shards",
     "Text",
     "Unrecoverable",
+    "col",
     "run",
 ]
+_HOMES = {"col": ".framework.operators.tables.expressions.col", "run": ".launcher.function"}
 _PACKAGES = ("algorithms", "checkpoint", "comm", "framework")
 
 moved.install()
@@ -48,8 +51,7 @@ def __getattr__(name: str) -> Any:
     if name in _PACKAGES:
         return import_module(f".{name}", __name__)
     if name in __all__:
-        home = ".launcher.function" if name == "run" else ".framework"
-        return getattr(import_module(home, __name__), name)
+        return getattr(import_module(_HOMES.get(name, ".framework"), __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

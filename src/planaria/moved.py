@@ -134,7 +134,11 @@ NAMES = {
     "framework.engine.shelf": {"Shelf": "Storage", "current_shelf": "current_storage"},
     "framework.io.binary": {"FRAME_BYTES": "framework.io.binary.frames:FRAME_BYTES"},
     "framework.io.csv_layout": {"find_layouts": "find_csv_files"},
-    "framework.io.parquet_reader": {"survey": "inspect_files"},
+    "framework.io.parquet_reader": {
+        "describe": "framework.io.parquet.footers:describe",
+        "survey": "inspect_files",
+    },
+    "framework.io.parquet_writer": {"parts_without_columns": "with_one_schema"},
     "framework.operators.ordered.layout": {"Layout": "Positions"},
 }
 """By released module, moved or not, its names that are now ``name`` or ``module:name``."""

@@ -2,178 +2,156 @@
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
-from urllib.parse import unquote
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ....tags import stored_as
-from ...columns import Columns
-from ...errors import InputError
-from ..inputs import Division, InputFile, Paths, find_files, path_list
+from ...columns import ArrowColumn, Columns
+from ...columns.arrays import cast, plain_type, workable
+from ...columns.conversion import column_of, is_zoned
+from ...columns.decimals import WORD_DIGITS, digits_of
+from ...columns.records import no_rows, nulls
+from ...session import Session
+from ..inputs import Division
+from .footers import Opened, RowGroup, Table, inspect_files, opened
 
-
-@stored_as("parquet-row-group")
-class RowGroup(NamedTuple):
-    """``constants`` are the columns that the names of the file's folders give."""
-
-    file: InputFile
-    number: int
-    rows: int
-    constants: dict[str, Any]
+# Table operators make several passes over a batch, so it should stay in the processor's cache.
+_TABLE_ROWS = 1 << 17
+# Strings that take less than this in the file repeat so much that they are best left as codes.
+_CODED_BYTES = 2
 
 
-@stored_as("parquet-table")
-class Table(NamedTuple):
-    """``holders`` has the NumPy type of each column whose nulls its own type cannot hold."""
+def read_parquet(
+    ctx: Session[Any, Any], paths: list[str], columns: Sequence[str] | None, batch_bytes: int
+) -> Any:
+    """The DIA of all rows, from which table operators can ask for fewer."""
+    table = ctx.once(partial(inspect_files, paths, columns), name="read_parquet", verify=True)
+    if table.int96 or any(map(is_zoned, table.schema.types)):
+        # Such columns were read as times without a zone, in nanoseconds.
+        ctx.revision("parquet-times", 2)
+    if table.int96:
+        from .int96 import with_fitting_unit
 
-    groups: list[RowGroup]
-    schema: Any
-    holders: dict[str, type]
-
-
-def describe(paths: Paths) -> tuple[dict[str, str], Any]:
-    """The metadata of the first file, and the schema of all."""
-    with _opened(find_files(paths)[0]) as parquet:
-        stored = parquet.schema_arrow.metadata or {}
-    metadata = {key.decode(): value.decode(errors="replace") for key, value in stored.items()}
-    return metadata, inspect_files(path_list(paths), None).schema
-
-
-def inspect_files(paths: list[str], columns: Sequence[str] | None) -> Table:
-    """Find the row groups, and one type for each column, from the files' footers."""
-    found = [(file, _folder_keys(path, file)) for path in paths for file in find_files(path)]
-    for key in {key for _, keys in found for key in keys}:
-        if all(re.fullmatch(r"0|-?[1-9]\d{0,17}", keys.get(key, "")) for _, keys in found):
-            for _, keys in found:
-                keys[key] = int(keys[key])
-
-    groups, schema = [], pa.schema([])
-    nulls: set[str] = set()
-    wide: set[str] = set()
-    for file, keys in found:
-        with _opened(file) as parquet:
-            stored = parquet.schema_arrow
-            if not stored.names:
-                continue
-            constants = {key: value for key, value in keys.items() if key not in stored.names}
-            fields = [*stored, *(pa.field(k, pa.scalar(v).type) for k, v in constants.items())]
-            schema = _unified(schema, _selected(fields, columns, file), file)
-            for number in range(parquet.num_row_groups):
-                rows = parquet.metadata.row_group(number).num_rows
-                groups.append(RowGroup(file, number, rows, constants))
-                for name, has_nulls, is_wide in _inspect(parquet, number, schema):
-                    nulls.update([name] * has_nulls)
-                    wide.update([name] * is_wide)
-    holders: dict[str, type] = {}
-    for field in schema:
-        if field.name in nulls and not _holds_nulls(field.type):
-            exact = pa.types.is_integer(field.type) and field.name not in wide
-            holders[field.name] = float if exact else object
-    return Table(groups, schema, holders)
+        table = with_fitting_unit(ctx, table)
+    dia = _dia(ctx, table, table.groups, batch_bytes, None, "read_parquet")
+    rows = sum(group.rows for group in table.groups)
+    return dia._declare(table.schema, partial(_narrowed, ctx, table, batch_bytes), rows)
 
 
 def read_block(
-    table: Table, division: Division[RowGroup], batch_bytes: int, block: int
+    table: Table,
+    division: Division[RowGroup],
+    batch_bytes: int,
+    block: int,
+    names: list[str] | None = None,
 ) -> Iterator[Columns]:
-    """The row groups that begin in a block's share of the rows."""
-    for group in division.whole(block):
-        with _opened(group.file) as parquet:
-            names = [name for name in table.schema.names if name not in group.constants]
-            stored_bytes = parquet.metadata.row_group(group.number).total_byte_size
-            row_bytes = max(stored_bytes // group.rows, 8 * len(table.schema))
-            step = max(batch_bytes // row_bytes, 1)
-            for batch in parquet.iter_batches(step, [group.number], names, use_threads=False):
-                yield Columns(
-                    {field.name: _column(table, group, batch, field) for field in table.schema}
-                )
+    """The row groups that begin in a block's share of the rows.
+
+    Table operators give the ``names`` that they need, and get the forms that they work on best.
+    """
+    schema = table.schema if names is None else pa.schema(map(table.schema.field, names))
+    reader = _Reader(table, schema, batch_bytes, for_tables=names is not None)
+    if not block and not division.starts[-1] and schema.names:
+        yield no_rows(schema)
+    for file, groups in groupby(division.whole(block), lambda group: group.file):
+        with opened(file) as source:
+            for rows in reader.batches(source, list(groups)):
+                file.require_unchanged(source.stream)
+                yield rows
 
 
-@contextmanager
-def _opened(file: InputFile) -> Iterator[Any]:
-    with file.open() as stream:
-        try:
-            yield pq.ParquetFile(stream, pre_buffer=False, page_checksum_verification=True)
-        except (pa.ArrowException, OSError) as error:
-            file.require_unchanged(stream)
-            raise InputError(f"cannot be read as Parquet: {error}", file.path) from None
-        file.require_unchanged(stream)
+def _narrowed(
+    ctx: Session[Any, Any], table: Table, batch_bytes: int, names: list[str], conditions: list[Any]
+) -> tuple[Any, int]:
+    from .pruning import surviving
+
+    groups, label = table.groups, f"columns {', '.join(names) or 'none'}"
+    if conditions:
+        kept = ctx.once(partial(surviving, table, conditions), name="read statistics")
+        groups = [groups[number] for number in kept]
+        label += f"; {len(groups)} of {len(table.groups)} row groups"
+        label += f" may have {' & '.join(map(str, conditions))}"
+    dia = _dia(ctx, table, groups, batch_bytes, names, f"read_parquet({label})")
+    return dia, sum(group.rows for group in groups)
 
 
-def _folder_keys(given: str, file: InputFile) -> dict[str, Any]:
-    """The ``key=value`` folders between the path that was given and the file."""
-    above = given.split(os.sep)
-    folders = [name for name in file.path.split(os.sep)[:-1] if "=" in name and name not in above]
-    return {key: unquote(value) for key, _, value in (name.partition("=") for name in folders)}
+def _dia(
+    ctx: Session[Any, Any],
+    table: Table,
+    groups: list[RowGroup],
+    batch_bytes: int,
+    names: list[str] | None,
+    label: str,
+) -> Any:
+    division = Division(groups, (group.rows for group in groups), ctx.blocks)
+    read = partial(read_block, table._replace(groups=[]), division, batch_bytes, names=names)
+    return ctx.generate_blocks(read, name=label)
 
 
-def _selected(fields: list[Any], columns: Sequence[str] | None, file: InputFile) -> Any:
-    # Dictionary encoding is a matter of storage, and may differ from file to file.
-    types = {
-        f.name: f.type.value_type if pa.types.is_dictionary(f.type) else f.type for f in fields
-    }
-    if len(types) < len(fields):
-        raise InputError("two columns have the same name.", file.path)
-    for name in columns or ():
-        if name not in types:
-            cause = f"there is no column {name!r}; the columns are {', '.join(types)}."
-            raise InputError(cause, file.path)
-    return pa.schema([(name, types[name]) for name in columns or types])
+@dataclass(frozen=True)
+class _Reader:
+    table: Table
+    schema: Any
+    batch_bytes: int
+    for_tables: bool
 
-
-def _unified(schema: Any, other: Any, file: InputFile) -> Any:
-    if schema.names and set(schema.names) != set(other.names):
-        raise InputError(
-            f"its columns are {', '.join(other.names)}, but those of the files before are "
-            f"{', '.join(schema.names)}. Select common ones with columns=.",
-            file.path,
+    def batches(self, source: Opened, groups: list[RowGroup]) -> Iterator[Columns]:
+        names = [name for name in self.schema.names if name not in groups[0].constants]
+        leaves, footer = source.leaves(), source.parquet.metadata
+        coded = self._coded(names, leaves, footer.row_group(groups[0].number))
+        parquet = source.with_options(
+            read_dictionary=coded, coerce_int96_timestamp_unit=self.table.int96_unit
         )
-    try:
-        return pa.unify_schemas([schema, other], promote_options="permissive")
-    except pa.ArrowException as error:
-        raise InputError(f"its types do not fit the files before: {error}", file.path) from None
+        for group in groups:
+            stored = footer.row_group(group.number)
+            size = stored.total_byte_size
+            if self.for_tables and leaves.keys() >= set(names):
+                size = sum(stored.column(leaves[name]).total_uncompressed_size for name in names)
+            row_bytes = max(size // group.rows, 8 * len(self.schema), 1)
+            step = max(self.batch_bytes // row_bytes, 1)
+            step = min(step, _TABLE_ROWS) if self.for_tables else step
+            step = -(-group.rows // -(-group.rows // step))
+            if not names:
+                for start in range(0, group.rows, step):
+                    yield self._rows(group, None, min(step, group.rows - start))
+                continue
+            for batch in parquet.iter_batches(step, [group.number], names, use_threads=False):
+                yield self._rows(group, batch, batch.num_rows)
 
+    def _coded(self, names: Iterable[str], leaves: dict[str, int], stored: Any) -> list[str]:
+        return [
+            name
+            for name in names
+            if self.for_tables
+            and name in leaves
+            and plain_type(self.schema.field(name).type) in (pa.string(), pa.large_string())
+            and stored.column(leaves[name]).total_uncompressed_size < _CODED_BYTES * stored.num_rows
+        ]
 
-def _holds_nulls(kind: Any) -> bool:
-    types = pa.types
-    return any(test(kind) for test in (types.is_floating, types.is_temporal, types.is_decimal))
+    def _rows(self, group: RowGroup, batch: Any, count: int) -> Columns:
+        columns = {}
+        for field in self.schema:
+            if field.name in group.constants:
+                values = pa.repeat(pa.scalar(group.constants[field.name], field.type), count)
+            else:
+                values = batch.column(field.name)
+            columns[field.name] = self._column(values, field)
+        return Columns.of(columns or {"": nulls(count, pa.null())})
 
-
-def _inspect(parquet: Any, number: int, schema: Any) -> Iterator[tuple[str, bool, bool]]:
-    """For each column: whether it has nulls, and whether it has integers that floats round."""
-    group = parquet.metadata.row_group(number)
-    chunks = {chunk.path_in_schema: chunk for chunk in map(group.column, range(group.num_columns))}
-    for field in schema:
-        if field.name not in chunks or _holds_nulls(field.type) or not group.num_rows:
-            continue
-        known = chunks[field.name].statistics
-        integers = pa.types.is_integer(field.type)
-        if known and known.has_null_count and (known.has_min_max or not integers):
-            nulls, bounds = known.null_count, (known.min, known.max) if integers else ()
-        else:
-            import pyarrow.compute as pc
-
-            values = parquet.read_row_group(number, [field.name], use_threads=False).column(0)
-            nulls = values.null_count
-            bounds = pc.min_max(values).as_py().values() if integers else ()
-        yield field.name, nulls > 0, any(abs(bound or 0) >= 2**53 for bound in bounds)
-
-
-def _column(table: Table, group: RowGroup, batch: Any, field: Any) -> Any:
-    if field.name in group.constants:
-        values = pa.repeat(group.constants[field.name], batch.num_rows)
-    else:
-        values = batch.column(field.name)
-    if values.type != field.type:
-        values = values.cast(field.type)
-    holder = table.holders.get(field.name)
-    if holder is object:
-        return np.fromiter(values.to_pylist(), object, len(values))
-    column = Columns.from_arrow(pa.table([values], [field.name]))[field.name]
-    return column.astype(np.float64) if holder is float else column
+    def _column(self, values: Any, field: Any) -> Any:
+        kind, required = field.type, not field.nullable
+        if not self.for_tables:
+            holder = self.table.holders.get(field.name)
+            return column_of(cast(values, kind), required=required, holder=holder)
+        if pa.types.is_dictionary(values.type) and not pa.types.is_dictionary(kind):
+            entries = cast(workable(values.dictionary), plain_type(kind))
+            codes = pa.DictionaryArray.from_arrays(values.indices, entries, safe=False)
+            return ArrowColumn(codes, kind, required)
+        column = ArrowColumn(workable(cast(values, kind)), kind, required)
+        if pa.types.is_decimal(kind) and kind.precision <= WORD_DIGITS:
+            return column.holding(digits_of(column))
+        return column

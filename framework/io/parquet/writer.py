@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
-import dataclasses
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import chain
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...columns import Batch, Columns
-from ...errors import PlanariaError
+from ...columns import Batch
+from ...columns.records import as_one_table, as_schema, common_schema, table_of
 
 ROW_GROUP_BYTES = 16 << 20
 
 
 def write_part(
-    metadata: dict[str, str], group_bytes: int, _: int, batches: Iterable[Batch], stream: BinaryIO
+    metadata: dict[str, str],
+    group_bytes: int,
+    known: Any,
+    _: int,
+    batches: Iterable[Batch],
+    stream: BinaryIO,
 ) -> int:
-    """Write a block as one Parquet file, and return its number of rows."""
-    groups = _row_groups(map(_table, filter(len, batches)), group_bytes)
-    first = next(groups, pa.table({}))
+    """Write a block as one Parquet file, and return its number of rows.
+
+    Without rows it has the ``known`` schema, or else that of an empty batch.
+    """
+    empty: list[Batch] = []
+    groups = _row_groups(map(table_of, _filled(batches, empty)), group_bytes)
+    first = next(groups, None)
+    if first is None:
+        schema = table_of((empty or [[]])[0]).schema if known is None else known
+        _writer(stream, schema.with_metadata(metadata)).close()
+        return 0
     schema, count = first.schema.with_metadata(metadata), 0
     writer = _writer(stream, schema)
     try:
         for group in chain([first], groups):
-            wider = _unified([schema, group.schema])
+            wider = common_schema([schema, group.schema])
             if not wider.equals(schema):
                 writer.close()
                 writer, schema = _rewritten(stream, wider), wider
@@ -43,22 +54,49 @@ def write_part(
 
 def join_parts(parts: list[str], stream: BinaryIO) -> None:
     """Copy the row groups of some files into one, whose types fit them all."""
-    with _writer(stream, _unified([pq.read_schema(part) for part in parts])) as writer:
+    with _writer(stream, _schema_of(list(map(pq.read_metadata, parts)))) as writer:
         for part in parts:
             _copy(part, writer)
 
 
-def parts_without_columns(parts: list[str]) -> list[str]:
-    """Those of empty blocks, from which other readers might take the table's schema. One stays."""
-    schemas = list(map(pq.read_schema, parts))
-    if parts:
-        _unified(schemas)
-    empty = [part for part, schema in zip(parts, schemas, strict=True) if not schema.names]
-    return empty[1:] if empty == parts else empty
+def with_one_schema(parts: list[str]) -> list[str]:
+    """Write again those parts whose types are narrower than the others'. Gives the empty ones.
+
+    If all are empty, one that knows the columns is not among them.
+    """
+    footers = dict(zip(parts, map(pq.read_metadata, parts), strict=True))
+    kept = [part for part in parts if footers[part].num_rows]
+    kept = kept or [part for part in parts if footers[part].num_columns][:1] or parts[:1]
+    schema = _schema_of(list(footers.values()))
+    for part in kept:
+        if not footers[part].schema.to_arrow_schema().equals(schema):
+            with open(f"{part}.wider", "wb") as stream:
+                with _writer(stream, schema) as writer:
+                    _copy(part, writer)
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(stream.name, part)
+    return [part for part in parts if part not in kept]
+
+
+def _schema_of(footers: list[Any]) -> Any:
+    """One for the files that have rows; without any, the first that has columns."""
+    deciding = [f for f in footers if f.num_rows] or [f for f in footers if f.num_columns][:1]
+    return common_schema([footer.schema.to_arrow_schema() for footer in deciding or footers])
+
+
+def _filled(batches: Iterable[Batch], empty: list[Batch]) -> Iterator[Batch]:
+    """The batches that have rows. One of the others that knows its columns goes to ``empty``."""
+    for batch in batches:
+        if len(batch):
+            yield batch
+        elif not isinstance(batch, list):
+            empty[:] = [batch]
 
 
 def _writer(stream: BinaryIO, schema: Any) -> Any:
-    return pq.ParquetWriter(stream, schema, write_page_checksum=True)
+    with as_one_table():
+        return pq.ParquetWriter(stream, schema, write_page_checksum=True)
 
 
 def _rewritten(stream: BinaryIO, schema: Any) -> Any:
@@ -84,9 +122,8 @@ def _copy(source: Any, writer: Any) -> None:
 
 def _append(writer: Any, table: Any) -> None:
     if table.num_rows:
-        with _as_one_table():
-            table = table.select(writer.schema.names).cast(writer.schema)
-        writer.write_table(table, row_group_size=table.num_rows)
+        with as_one_table():
+            writer.write_table(as_schema(table, writer.schema), row_group_size=table.num_rows)
 
 
 def _row_groups(tables: Iterable[Any], group_bytes: int) -> Iterator[Any]:
@@ -103,55 +140,5 @@ def _row_groups(tables: Iterable[Any], group_bytes: int) -> Iterator[Any]:
 
 
 def _concatenated(tables: list[Any]) -> Any:
-    schema = _unified([table.schema for table in tables])
-    with _as_one_table():
-        return pa.concat_tables(table.select(schema.names).cast(schema) for table in tables)
-
-
-def _unified(schemas: list[Any]) -> Any:
-    _require_same_names(schema.names for schema in schemas if schema.names)
-    with _as_one_table():
-        return pa.unify_schemas(schemas, promote_options="permissive")
-
-
-def _require_same_names(rows: Iterable[Iterable[str]]) -> None:
-    if len(kinds := sorted(set(map(frozenset, rows)), key=sorted)) > 1:
-        first, second = (", ".join(sorted(kind)) for kind in kinds[:2])
-        raise PlanariaError(
-            f"The items do not form one table: some have the fields {first}, others {second}."
-        )
-
-
-@contextmanager
-def _as_one_table() -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OverflowError) as error:
-        raise PlanariaError(
-            f"The items do not form one table: {error}. Map them to rows of plain values with one "
-            "type per column, or use write_binary."
-        ) from None
-
-
-def _table(batch: Batch) -> Any:
-    if isinstance(batch, np.ndarray):
-        fields = {name: batch[name] for name in batch.dtype.names or ()}
-        batch = Columns(fields or {"value": batch})
-    if isinstance(batch, Columns):
-        with _as_one_table():
-            return batch.to_arrow()
-    rows = list(map(_fields, batch))
-    _require_same_names(rows)
-    with _as_one_table():
-        return pa.table({name: [row[name] for row in rows] for name in rows[0]})
-
-
-def _fields(item: Any) -> dict[str, Any]:
-    if isinstance(item, dict):
-        return {str(name): value for name, value in item.items()}
-    if isinstance(item, tuple):
-        names = getattr(item, "_fields", None) or [f"column{i + 1}" for i in range(len(item))]
-        return dict(zip(names, item, strict=True))
-    if dataclasses.is_dataclass(item) and not isinstance(item, type):
-        return dataclasses.asdict(item)
-    return {"value": item}
+    schema = common_schema([table.schema for table in tables])
+    return pa.concat_tables(as_schema(table, schema) for table in tables)

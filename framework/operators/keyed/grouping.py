@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Columns, Text, take
+from ...columns import Columns, Text, take, view
 from ...columns.text import worth_a_kernel
 from ...views import readonly
 from .hashing import hash_keys, is_native
@@ -57,8 +57,9 @@ def _exact_codes(keys: Any, bits: int) -> np.ndarray | None:
     """Codes of at most ``bits`` bits that differ for different keys, if they come cheaply."""
     if not is_native(keys):
         return _first_rows(keys)
-    codes, used = None, 0
-    for column in keys.to_dict().values() if isinstance(keys, Columns) else [keys]:
+    codes: Any = None
+    used = 0
+    for column in keys.to_dict().values() if isinstance(keys, Columns) else [view(keys)]:
         if isinstance(column, Text) or column.ndim > 1 or column.dtype.kind not in "biu":
             return None
         low, high = int(column.min()), int(column.max())
@@ -97,7 +98,7 @@ def _changes(keys: Any, order: np.ndarray) -> np.ndarray:
     """For each row of ``order`` but the first, whether its key differs from the one before."""
     if isinstance(keys, Columns):
         return np.any([_changes(keys[name], order) for name in keys.names], axis=0)
-    if isinstance(keys, Text):
+    if isinstance(keys := view(keys), Text):
         return _text_changes(keys, order)
     ordered = keys.take(order, axis=0)
     left, right = ordered[:-1], ordered[1:]

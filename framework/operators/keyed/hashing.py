@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Columns, Text, items
+from ...columns import ArrowColumn, Columns, Text, items
 from ...columns.text import worth_a_kernel
 from ...ranges import offsets_of
 from ...views import readonly
@@ -39,7 +39,7 @@ def is_native(column: Any) -> bool:
         return all(is_native(column[name]) for name in column.names)
     if isinstance(column, np.ndarray):
         return column.dtype.kind in "biufmM" and column.dtype.itemsize <= 8
-    return isinstance(column, Text)
+    return is_native(column.view()) if isinstance(column, ArrowColumn) else isinstance(column, Text)
 
 
 def _mix(words: np.ndarray) -> np.ndarray:
@@ -77,7 +77,9 @@ def _hash_fields(fields: list[np.ndarray]) -> np.ndarray:
 
 def _hash_any(keys: Any) -> np.ndarray:
     if isinstance(keys, Columns):
-        return _hash_fields([_hash_any(keys[name]) for name in keys.names])
+        return _hash_fields([_hash_any(keys.column(name)) for name in keys.names])
+    if isinstance(keys, ArrowColumn):
+        return _hash_arrow(keys)
     if isinstance(keys, Text):
         return _hash_text(keys, _STRING)
     if isinstance(keys, np.ndarray) and keys.ndim > 1:
@@ -118,8 +120,15 @@ def _hash_floats(values: np.ndarray) -> np.ndarray:
     return _mark(_mix(words), np.isnan(values), NAN)
 
 
-def _hash_times(times: np.ndarray) -> np.ndarray:
-    tags = _hash_plain([..., TIME_TAGS[times.dtype.kind]])
+def _hash_arrow(column: ArrowColumn) -> np.ndarray:
+    times: Any = column.view()
+    if not getattr(column.type, "tz", None):
+        return _hash_any(times)
+    return _mark(_hash_times(times, "aware "), np.isnat(times), None)
+
+
+def _hash_times(times: np.ndarray, prefix: str = "") -> np.ndarray:
+    tags = _hash_plain([..., prefix + TIME_TAGS[times.dtype.kind]])
     hashes = _hash_fields([tags[:1], tags[1:], *map(_hash_any, split_times(times))])
     return _mark(hashes, np.isnat(times), NAT)
 

@@ -78,12 +78,12 @@ class Join:
     def _side_by_side(self, left: Batch, right: Columns, right_rows: np.ndarray) -> Columns:
         keys = zip(column_names(self.left.key), column_names(self.right.key), strict=True)
         shared = {name for name, other in keys if name == other}
-        columns = as_columns(left).to_dict()
+        columns = as_columns(left).held()
         for name in (name for name in right.names if name not in shared):
             renamed = name + self.suffix if name in columns else name
             if renamed in columns:
                 raise ValueError(f"The join has two columns {renamed!r}; pass another suffix.")
-            columns[renamed] = take(right[name], right_rows)
+            columns[renamed] = take(right.column(name), right_rows)
         return Columns(columns)
 
 
@@ -114,7 +114,7 @@ def _common(left: Any, right: Any) -> Any:
     """The keys of both sides, end to end."""
     if isinstance(left, Columns) and isinstance(right, Columns):
         if len(left.names) == len(right.names):
-            columns = zip(left.names, right.to_dict().values(), strict=True)
+            columns = zip(left.names, right.held().values(), strict=True)
             return concat([left, Columns(dict(columns))])
     elif type(left) is type(right):
         joined = concat([left, right])

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Batch, Columns, items
+from ...columns import ArrowColumn, Batch, Columns, items
 from ...ranges import share
-from ..ordered.order import Key, column_names, field, names_of
+from ..ordered.order import Key, column_names, field, held_field, names_of
 from .hashing import hash_keys
 from .identity import plain_all
 
@@ -29,20 +29,27 @@ def check_key(key: Key) -> None:
 def keys_of(batch: Batch, key: Key) -> Any:
     """The keys of a batch: a list, a column, or `Columns` whose rows are the keys."""
     if key is None:
-        return batch
+        return keys_of(batch, batch.names) if isinstance(batch, Columns) else batch
     if callable(key):
         return [key(item) for item in items(batch)]
     if isinstance(key, str):
-        return field(batch, key)
+        return key_column(held_field(batch, key))
     if isinstance(batch, list):
         return list(zip(*(field(batch, name) for name in key), strict=True))
-    return Columns({name: field(batch, name) for name in key})
+    return Columns({name: key_column(held_field(batch, name)) for name in key})
+
+
+def key_column(column: Any) -> Any:
+    """A column as keys are hashed and compared: its view, but for times with a zone."""
+    if not isinstance(column, ArrowColumn):
+        return column
+    return ArrowColumn(column.data) if getattr(column.type, "tz", None) else column.view()
 
 
 def key_objects(keys: Any) -> list[Any]:
     """Keys as Python objects. Rows of `Columns` and of arrays become tuples."""
     if isinstance(keys, Columns):
-        return list(zip(*(key_objects(keys[name]) for name in keys.names), strict=True))
+        return list(zip(*(key_objects(keys.column(name)) for name in keys.names), strict=True))
     if isinstance(keys, np.ndarray) and keys.ndim > 1:
         return [tuple(key_objects(row)) for row in keys]
     return items(keys)

@@ -13,7 +13,7 @@ from ..ordered.order import column_names, names_of
 from .external import whole
 from .grouping import group
 from .indexed import filler_row, spread_columns
-from .keys import Placement, as_columns
+from .keys import Placement, as_columns, keys_of
 from .reduce_objects import require_pairs
 from .reductions import Reduction, reductions_for
 from .shuffle import chunk_for, condense, loaded, route, scatter
@@ -33,21 +33,21 @@ class Schema:
     def start(self, rows: Columns) -> Columns:
         """The state of each row on its own."""
         states = [column for reduction in self.reductions for column in reduction.start(rows)]
-        return _by_position([*(rows[name] for name in self.keys), *states])
+        return _by_position([*(rows.column(name) for name in self.keys), *states])
 
     def merge(self, states: Any) -> Columns:
         """One state per key."""
-        columns = iter(states.to_dict().values())
+        columns = iter(states.held().values())
         keys = _by_position(islice(columns, len(self.keys)))
-        groups = group(keys if len(self.keys) > 1 else keys["0"])
-        merged = list(take(keys, groups.firsts).to_dict().values())
+        groups = group(keys_of(keys, keys.names if len(self.keys) > 1 else "0"))
+        merged = list(take(keys, groups.firsts).held().values())
         for reduction in self.reductions:
             merged += [reduction.merge(state, groups) for state in islice(columns, reduction.width)]
         return _by_position(merged)
 
     def finish(self, states: Any) -> Columns:
         """The result's rows."""
-        columns = iter(states.to_dict().values())
+        columns = iter(states.held().values())
         result = {name: next(columns) for name in self.keys}
         for reduction in self.reductions:
             result[reduction.name] = reduction.finish(list(islice(columns, reduction.width)))

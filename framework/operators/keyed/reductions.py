@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....tags import stored_as
-from ...columns import Column, Text, as_column, take
+from ...columns import ArrowColumn, Column, Held, Text, as_column, take, view
 from ..exact import magnitude
 from .grouping import Groups
 
@@ -32,11 +32,17 @@ class Reduction:
     source: str
     how: str | np.ufunc
 
-    def start(self, rows: Any) -> list[Column]:
+    def start(self, rows: Any) -> list[Held]:
         """The state of each row on its own, in one or two columns."""
         if self.how == "count":
             return [np.ones(len(rows), np.int64)]
-        column = rows[self.source]
+        column = rows.column(self.source)
+        if isinstance(column, ArrowColumn):
+            from ..tables.skipping import start
+
+            if (state := start(self.how, self.source, column)) is not None:
+                return state
+            column = column.view()
         if isinstance(column, Text) and self.how in ("prod", "mean", "any", "all"):
             raise TypeError(f"Column {self.source!r} holds text, which has no {self.how!r}.")
         if self.how == "mean":
@@ -49,12 +55,16 @@ class Reduction:
         """The number of columns of state."""
         return 2 if self.how == "mean" else 1
 
-    def merge(self, state: Column, groups: Groups) -> Column:
+    def merge(self, state: Held, groups: Groups) -> Held:
         """Reduce a column of state to one row per group, from left to right."""
         if self.how == "first":
             return take(state, groups.firsts)
         if self.how == "last":
             return take(state, groups.order.take(groups.stops - 1))
+        if isinstance(state, ArrowColumn):
+            from ..tables.skipping import merge
+
+            return merge(self.how, self.source, state, groups.order, groups.starts)
         values = np.asarray(state).take(groups.order, axis=0)
         ufunc = self._ufunc
         if values.dtype == object and isinstance(values.flat[0], np.ndarray):
@@ -70,7 +80,10 @@ class Reduction:
 
     def finish(self, state: Sequence[Any]) -> Column:
         """The result, given the final state."""
-        return (state[0].T / state[1]).T if self.how == "mean" else state[0]
+        if self.how == "mean":
+            with np.errstate(invalid="ignore"):
+                return (view(state[0]).T / state[1]).T  # type: ignore[union-attr]
+        return state[0]
 
     def neutral(self, like: Column) -> Any:
         """The result for no rows at all, or None if there is none."""

@@ -28,17 +28,19 @@ def sortable(column: Column) -> bool:
     return kind in "biumMSU" or (kind == "f" and column.dtype.itemsize <= 8)
 
 
-def stable_order(columns: Sequence[Column], reverse: bool = False) -> np.ndarray:
+def stable_order(columns: Sequence[Column], reverse: bool | Sequence[bool] = False) -> np.ndarray:
     """The permutation that sorts rows by these columns, equal rows staying in their order."""
-    ties = _Ties(len(columns[0]), reverse)
-    lanes = [lane for column in columns for lane in _lanes(column)]
-    for lane in lanes:
+    ties = _Ties(len(columns[0]))
+    flags = reverse if isinstance(reverse, Sequence) else [reverse] * len(columns)
+    lanes = [(lane, flag) for c, flag in zip(columns, flags, strict=True) for lane in _lanes(c)]
+    for number, (lane, flag) in enumerate(lanes, 1):
+        ties.reverse = flag
         if not ties.count:
             break
         if isinstance(lane, Text):
             _refine_by_text(ties, lane)
         else:
-            ties.refine(words_of(ties.of(lane)), last=lane is lanes[-1])
+            ties.refine(words_of(ties.of(lane)), last=number == len(lanes))
     return ties.order()
 
 
@@ -63,8 +65,8 @@ def words_of(values: np.ndarray) -> np.ndarray:
 class _Ties:
     """A permutation in the making, and the groups of its rows that nothing has told apart."""
 
-    def __init__(self, size: int, reverse: bool) -> None:
-        self.size, self.reverse = size, reverse
+    def __init__(self, size: int) -> None:
+        self.size, self.reverse = size, False
         self.count = size if size > 1 else 0
         self._order: np.ndarray | None = None
         self._slots = self._groups = np.empty(0, np.int64)

@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ....tags import stored_as
-from ...columns import Batch, Column, Columns, Text, items, take
+from ...columns import ArrowColumn, Batch, Column, Columns, Text, items, take
 from .argsort import sortable, stable_order, words_of
 
 Key: TypeAlias = Callable[[Any], Any] | str | Sequence[str] | None
+Reverse: TypeAlias = bool | Sequence[bool]
 
 _MAY_BE_NAN = (float, np.floating, np.datetime64, np.timedelta64)
 _NUMPY_ROWS = (np.ndarray, np.void)
@@ -41,12 +42,37 @@ class _Missing:
 MISSING = _Missing()
 
 
+@stored_as("descending-key")
+@dataclass(frozen=True)
+class _Descending:
+    """Part of a key that sorts against the others."""
+
+    value: Any
+
+    def __lt__(self, other: "_Descending") -> bool:
+        return bool(other.value < self.value)
+
+
 @dataclass(frozen=True)
 class Order:
-    """How an operator ranks items. Nothing but ``<`` is applied, and only to keys."""
+    """How an operator ranks items. Nothing but ``<`` is applied, and only to keys.
+
+    Where the columns of a key go in different directions, ``descending`` has one flag for each.
+    """
 
     key: Key = None
     reverse: bool = False
+    descending: tuple[bool, ...] = ()
+
+    @classmethod
+    def of(cls, key: Key, reverse: Reverse) -> "Order":
+        """The order that a user asks for."""
+        if not isinstance(reverse, list | tuple):
+            return cls(key, bool(reverse))
+        if key is None or callable(key) or len(column_names(key)) != len(reverse):
+            raise ValueError(f"reverse={reverse!r} needs a key of {len(reverse)} column names.")
+        flags = tuple(map(bool, reverse))
+        return cls(key, flags[0]) if len(set(flags)) == 1 else cls(key, False, flags)
 
     def __post_init__(self) -> None:
         if self.key is not None and not callable(self.key):
@@ -66,6 +92,8 @@ class Order:
             return _comparable_all([self.key(item) for item in items(batch)])
         names = names_of(batch) if self.key is None else column_names(self.key)
         fields = [_comparable_field(items(field(batch, name))) for name in names]
+        for place in np.flatnonzero(self.descending):
+            fields[place] = list(map(_Descending, fields[place]))
         return fields[0] if isinstance(self.key, str) else list(zip(*fields, strict=True))
 
     def key_at(self, batch: Batch, position: int) -> Any:
@@ -76,7 +104,7 @@ class Order:
         """The positions of the items in stably sorted order."""
         columns = self._columns(batch)
         if columns is not None:
-            return stable_order(columns, self.reverse)
+            return stable_order(*columns)
         return np.array(self._positions(self.keys(batch)), np.int64)
 
     def sort(self, batch: Batch) -> Batch:
@@ -90,6 +118,17 @@ class Order:
             # Equal integers cannot be told apart, so stability is free.
             return np.sort(batch)[:: -1 if self.reverse else 1]
         return take(batch, self.permutation(batch))
+
+    def top(self, batch: Batch, count: int) -> Batch:
+        """The first ``count`` items in stably sorted order."""
+        if not len(batch) or not count:
+            return batch[:0]
+        columns = self._columns(batch) if len(batch) > 4 * count else None
+        if columns is not None and _is_flat(columns[0][0]):
+            words = words_of(columns[0][0])  # type: ignore[arg-type]
+            words = np.invert(words, out=words) if columns[1][0] else words
+            batch = take(batch, words <= np.partition(words, count - 1)[count - 1])
+        return take(batch, self.permutation(batch)[:count])
 
     def count_before(self, batch: Batch, key: Any, *, or_equal: bool) -> int:
         """How many items of a sorted batch come before ``key``."""
@@ -115,17 +154,15 @@ class Order:
         if columns is None:
             keys = self.keys(batch)
             return (max if self.reverse else min)(range(len(keys)), key=keys.__getitem__)
-        only = columns[0]
-        simple = len(columns) == 1 and not isinstance(only, Text) and only.ndim == 1
-        if simple and isinstance(only, np.ndarray) and only.dtype.kind not in "SU":
-            words = words_of(only)
+        if len(columns[0]) == 1 and _is_flat(columns[0][0]):
+            words = words_of(columns[0][0])  # type: ignore[arg-type]
             return int(words.argmax() if self.reverse else words.argmin())
-        return int(stable_order(columns, self.reverse)[0])
+        return int(stable_order(*columns)[0])
 
     def _key_reader(self, batch: Batch) -> Callable[[int], Any]:
         """`key_at` for one batch, without the cost of slicing it where the key is one number."""
         if isinstance(self.key, str) and isinstance(batch, Columns):
-            column = batch[self.key]
+            column: Any = batch.column(self.key)
         else:
             column = batch if self.key is None else None
         if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biuf":
@@ -135,13 +172,18 @@ class Order:
     def _positions(self, keys: list[Any]) -> list[int]:
         return sorted(range(len(keys)), key=keys.__getitem__, reverse=self.reverse)
 
-    def _columns(self, batch: Batch) -> list[Column] | None:
-        """The key columns, or None if the keys have to be Python objects."""
+    def _columns(self, batch: Batch) -> tuple[list[Column], list[bool]] | None:
+        """Columns to sort by and which descend, or None if the keys have to be Python objects."""
         if isinstance(batch, list) or callable(self.key):
             return None
         names = names_of(batch) if self.key is None else column_names(self.key)
-        columns = [field(batch, name) for name in names] if names else [batch]
-        return columns if all(map(sortable, columns)) else None  # type: ignore[arg-type,return-value]
+        columns: list[Any] = []
+        flags: list[bool] = []
+        for place, column in enumerate([held_field(batch, name) for name in names] or [batch]):
+            lanes = _lanes(column)
+            columns += lanes
+            flags += [self.descending[place] if self.descending else self.reverse] * len(lanes)
+        return (columns, flags) if all(map(sortable, columns)) else None
 
 
 def column_names(names: Any, rule: str = "column must be a name or a list of names") -> list[str]:
@@ -177,6 +219,23 @@ def field(batch: Batch, name: str) -> Any:
         f"Items of type {type(rows[0]).__name__} have no column {name!r}. "
         "Name columns on Columns, dicts or records; otherwise use a function."
     )
+
+
+def held_field(batch: Batch, name: str) -> Any:
+    """`field`, but a column of `Columns` as it is held."""
+    return batch.column(name) if isinstance(batch, Columns) else field(batch, name)
+
+
+def _lanes(column: Any) -> list[Any]:
+    if not isinstance(column, ArrowColumn):
+        return [column]
+    from ...columns.ordering import order_lanes
+
+    return order_lanes(column) or [column.view()]
+
+
+def _is_flat(column: Column) -> bool:
+    return not isinstance(column, Text) and column.ndim == 1 and column.dtype.kind not in "SU"
 
 
 def _plain_integers(array: np.ndarray) -> bool:

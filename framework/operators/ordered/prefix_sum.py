@@ -13,7 +13,7 @@ from ...columns import Batch, Columns, Row, items
 from ...primitives import Primitives
 from ..exact import add_exactly, exact_sum, magnitude, unboxed
 from .arguments import NOT_GIVEN, require_function
-from .order import column_names, field, names_of
+from .order import column_names, field, held_field, names_of
 
 # The running total of each column, or under None that of whole items. Empty before the first item.
 Totals: TypeAlias = dict[str | None, Any]
@@ -195,7 +195,7 @@ def _with_results(scan: _Scan, batch: Batch, results: dict[Any, Any]) -> Batch:
     results = {scan.into or name: values for name, values in results.items()}
     names = names_of(batch) or getattr(batch[0], "_fields", None)
     if names:
-        return Columns({name: field(batch, name) for name in names} | results)
+        return Columns({name: held_field(batch, name) for name in names} | results)
     if not isinstance(batch[0], dict):
         raise TypeError("A prefix sum can only write a named column to Columns, rows or dicts.")
     updates = zip(*results.values(), strict=True)

@@ -10,8 +10,8 @@ import numpy as np
 from ...columns import Batch
 from ...primitives import Primitives
 from .arguments import require_dias
-from .order import Key, Order
-from .positions import load_pieces
+from .order import Key, Order, Reverse
+from .positions import D, load_pieces
 from .runs import chunks, merge_batches, sort_batches
 from .splitters import Sample, choose_splitters, pool_samples, sample_block, send_ranges
 
@@ -22,12 +22,13 @@ Survey = tuple[list[list[Any]], list[Sample]]
 class Sorting(Primitives):
     """Operators that order items by key."""
 
-    def sort(self, key: Key = None, reverse: bool = False) -> Self:
+    def sort(self, key: Key = None, reverse: Reverse = False) -> Self:
         """Sort stably, as `sorted` does: equal keys keep their order, also with ``reverse``.
 
         ``key`` is a function of the item, a column name or a list of names; by default the item
         is its own key. Only keys are compared. Arrays and `Columns` stay what they are, and cost
-        no Python call per item unless the key is a function or a column of objects.
+        no Python call per item unless the key is a function or a column of objects. With a list of
+        names, ``reverse`` may be a list too.
 
         All NaNs are equal and greater than any number, also inside tuples. So are NaT, and None
         in a named column. Blocks come out nearly equal in size, even if all keys are equal, and
@@ -38,22 +39,9 @@ class Sorting(Primitives):
         >>> ctx.distribute([2.0, float("nan"), -1.0]).sort(reverse=True).all_gather()
         [nan, 2.0, -1.0]
         """
-        order, blocks, budget = Order(key, bool(reverse)), self.ctx.blocks, self.ctx.working_memory
-        runs = self.map_blocks(partial(_sort_block, order, budget), name="sort blocks").cached()
-        splitters = runs.summarize(
-            partial(_sample, order, blocks),
-            partial(pool_samples, order, blocks),
-            finish=partial(choose_splitters, order, blocks),
-            name="choose splitters",
-        )
-        return runs.exchange(
-            partial(send_ranges, order, budget, 0),
-            partial(_merge_sources, order, budget),
-            splitters,
-            name="sort",
-        )
+        return sorted_by(self, Order.of(key, reverse))
 
-    def merge(self, other: Self, key: Key = None, reverse: bool = False) -> Self:
+    def merge(self, other: Self, key: Key = None, reverse: Reverse = False) -> Self:
         """Merge with another DIA, or a list of them. All must be sorted by ``key`` already.
 
         The result is that of `concat` and then `sort`, but inputs with similar keys hardly move,
@@ -64,7 +52,7 @@ class Sorting(Primitives):
         """
         others = list(other) if isinstance(other, list | tuple) else [other]
         require_dias("merge", others)
-        order, blocks, budget = Order(key, bool(reverse)), self.ctx.blocks, self.ctx.working_memory
+        order, blocks, budget = Order.of(key, reverse), self.ctx.blocks, self.ctx.working_memory
         inputs = [dia.cached() for dia in (self, *others)]
         splitters = inputs[0].summarize(
             partial(_check_and_sample, order, blocks),
@@ -84,6 +72,24 @@ class Sorting(Primitives):
             for which, dia in enumerate(inputs)
         )
         return first.map_blocks(partial(_merge_inputs, order, budget), *rest, name="merge")
+
+
+def sorted_by(dia: D, order: Order) -> D:
+    """The items in stably sorted order."""
+    blocks, budget = dia.ctx.blocks, dia.ctx.working_memory
+    runs = dia.map_blocks(partial(_sort_block, order, budget), name="sort blocks").cached()
+    splitters = runs.summarize(
+        partial(_sample, order, blocks),
+        partial(pool_samples, order, blocks),
+        finish=partial(choose_splitters, order, blocks),
+        name="choose splitters",
+    )
+    return runs.exchange(
+        partial(send_ranges, order, budget, 0),
+        partial(_merge_sources, order, budget),
+        splitters,
+        name="sort",
+    )
 
 
 def _sort_block(

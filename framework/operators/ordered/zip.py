@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
-from ...columns import Batch, Column, Columns, Text, as_column, items
+from ...columns import ArrowColumn, Batch, Columns, Held, Text, as_column, items
 from ...primitives import Primitives
 from .arguments import require_dias
 from .positions import Cursor, D, Positions, Span, measure, move
@@ -102,8 +102,8 @@ def _zip_block(fill: Any, index: int, *inputs: Any) -> Iterator[Batch]:
             yield list(zip(*(items(part) or [fill] * count for part in parts), strict=True))
 
 
-def _columns_of(batch: Batch) -> dict[str, Column]:
-    return batch.to_dict() if isinstance(batch, Columns) else {"value": np.asarray(batch)}
+def _columns_of(batch: Batch) -> dict[str, Held]:
+    return batch.held() if isinstance(batch, Columns) else {"value": np.asarray(batch)}
 
 
 def _side_by_side(schemas: list[Batch]) -> list[str]:
@@ -134,8 +134,13 @@ def _zip_columns(
     )
 
 
-def _padding(name: str, schema: Column, count: int, fill: Any) -> Column:
-    value = as_column([fill.get(name) if isinstance(fill, Mapping) else fill])
+def _padding(name: str, schema: Held, count: int, fill: Any) -> Held:
+    fill = fill.get(name) if isinstance(fill, Mapping) else fill
+    if isinstance(schema, ArrowColumn):
+        if fill is None:
+            return schema.take(np.zeros(count, np.int64), np.zeros(count, bool))
+        schema = schema.view()
+    value = as_column([fill])
     if isinstance(value, Text):
         return value.take(np.zeros(count, np.int64))
     if not isinstance(schema, Text) and {value.dtype.kind, schema.dtype.kind} <= set("biuf"):

@@ -1,0 +1,41 @@
+"""Arrow columns as plain ones that sort alike."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from .arrays import plain_type
+from .arrow import ArrowColumn
+from .buffers import call, offsets_in, valid_of, values_of
+from .decimals import digits_of, limbs_of
+from .text import Text
+
+
+def order_lanes(column: ArrowColumn) -> list[np.ndarray | Text] | None:
+    """Columns to sort by, the most significant first; None for a type that has no order.
+
+    A null is the greatest value, and among floats it equals NaN.
+    """
+    kind, types = plain_type(column.type), pa.types
+    if column.type != kind or not types.is_decimal(kind):
+        column = ArrowColumn(ArrowColumn(column.data, kind).to_arrow())
+    data, valid = column.data, valid_of(column.data)
+    lanes: list[np.ndarray]
+    if types.is_null(kind):
+        return [np.zeros(len(data), bool)]
+    if types.is_floating(kind):
+        return [column.view()]
+    if types.is_decimal(kind):
+        limbs = limbs_of(column).T
+        fits = digits_of(column) is not None
+        lanes = [limbs[0]] if fits else [limbs[-1], *limbs[-2::-1].view(np.uint64)]
+    elif types.is_primitive(kind) and kind.bit_width <= 64:
+        lanes = [values_of(data)]
+    elif not types.is_nested(kind) and offsets_in(data) is not None:
+        data = data if valid is None else call("coalesce", [data, pa.scalar("", kind)])
+        text = Text(np.frombuffer(data.buffers()[2] or b"", np.uint8), offsets_in(data))  # type: ignore[arg-type]
+        return [text] if valid is None else [~valid, text]
+    else:
+        return None
+    return list(lanes) if valid is None else [~valid, *(lane * valid for lane in lanes)]

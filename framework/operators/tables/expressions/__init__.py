@@ -1,0 +1,1 @@
+"""Arrow's expressions, taken apart so that operators can look into them."""
