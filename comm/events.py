@@ -9,6 +9,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol, dataclass_transform
 
+from .activity import Position
 from .injection import Kill
 
 Record = dict[str, Any]
@@ -416,7 +417,7 @@ class RankDied(Event):
     """Whether the kernel has killed it for want of memory."""
     trace: str = ""
     """What `faulthandler` wrote."""
-    activity: Any = None
+    activity: Position | None = None
     """The block that it was working on."""
 
 
@@ -426,6 +427,8 @@ class Cleared(Event):
     attempt: int
     room: bool
     """Whether the job's folder is fit for MPI's files."""
+    working: list[tuple[int, int]]
+    """The stage and block of each rank that was ended in the middle of one."""
 
 
 class Finished(Event):

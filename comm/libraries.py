@@ -72,6 +72,11 @@ def cray_library() -> str | None:
     return None
 
 
+def is_segment(path: str) -> bool:
+    """Whether a file is shared memory of MPICH's or Intel MPI's, which outlives a killed rank."""
+    return re.fullmatch(r"/dev/shm/(mpich|Intel_MPI)_\w+", path) is not None
+
+
 def library_of_this_launch() -> str | None:
     """The library that the user has named, or else that of the program that started this rank."""
     if named := os.environ.get("PLANARIA_MPI_LIBRARY") or os.environ.get("MPI4PY_LIBMPI"):

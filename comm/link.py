@@ -67,6 +67,11 @@ class Channel:
             return None
         return pickle.loads(self._stream.recv_bytes())
 
+    @property
+    def peer(self) -> tuple[str, int] | None:
+        """The other end's address and port, if this is TCP."""
+        return None if self._socket.family == socket.AF_UNIX else self._socket.getpeername()[:2]
+
     def hang_up(self) -> None:
         """End the conversation, waking any thread that is blocked in it."""
         with contextlib.suppress(OSError):
@@ -115,6 +120,7 @@ class Link:
         self.released = threading.Event()
         """Set when all ranks have finished, so that leaving cannot look like a failure."""
         self.comm: Communicator | None = None
+        self.launcher = channel.peer
         self._channel = channel
         self._proceed = threading.Event()
         threading.Thread(target=self._keep_in_touch, name="planaria-link", daemon=True).start()

@@ -121,10 +121,10 @@ def library_names(stem: str, version: int) -> list[str]:
     return [f"{stem}.so.{version}"] + ([] if LINUX else [f"{stem}.{version}.dylib"])
 
 
-def mapped_files() -> set[str]:
-    """The files that this process has mapped, where the system tells."""
+def mapped_files(pid: int | str = "self") -> set[str]:
+    """The files that a process has mapped, where the system tells."""
     if LINUX:
-        with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+        with contextlib.suppress(OSError), open(f"/proc/{pid}/maps", errors="replace") as maps:
             return {line[line.index("/") : -1] for line in maps if "/" in line}
     return set()
 

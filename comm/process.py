@@ -15,6 +15,7 @@ from .environment import (
     forget_the_parents_job,
     keep_from_children,
     launched,
+    rank_of,
 )
 from .errors import RankFailure
 from .injection import parse_kills
@@ -69,22 +70,33 @@ def _start_mpi() -> "MpiTransport":
         if os.sep in library and os.pathsep not in library and not os.path.exists(library):
             raise ValueError(f"the MPI library {library} does not exist.")
         os.environ["MPI4PY_LIBMPI"] = library
-    started = announced_size()
+        # Intel MPI from a wheel has no script to tell it where its network drivers are.
+        if os.path.exists(f"{(drivers := os.path.dirname(library))}/libfabric/libtcp-fi.so"):
+            os.environ.setdefault("FI_PROVIDER_PATH", f"{drivers}/libfabric")
+    started = announced_size() or 1
+    if started > 1 and rank_of(os.environ) is None:
+        raise ValueError(_separate(started, "without any way for MPI to join them"))
     from .mpi import MpiTransport, vendor
 
     transport = MpiTransport()
-    if transport.size == 1 and started not in (None, 1):
-        way_out = "Name the library of that mpirun with --mpi-library or PLANARIA_MPI_LIBRARY"
-        if "OMPI_COMM_WORLD_SIZE" not in os.environ and "MPI_LOCALNRANKS" not in os.environ:
-            way_out = (
-                "Give srun the --mpi= that this library needs (pmix for Open MPI, pmi2 for MPICH), "
-                "or unset SLURM_STEP_NUM_TASKS and PMI_SIZE if the tasks are meant to be separate"
-            )
-        raise ValueError(
-            f"{started} ranks were started, but {vendor()} sees each of them alone, so each would "
-            f"run the whole job. {way_out}; or leave the start to `planaria run`."
-        )
+    if started > 1 and transport.size == 1:
+        problem = _separate(started, f"but {vendor()} sees each of them alone")
+        transport.close()
+        raise ValueError(problem)
     return transport
+
+
+def _separate(started: int, cause: str) -> str:
+    way_out = "Name the library of that mpirun with --mpi-library or PLANARIA_MPI_LIBRARY"
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ and "MPI_LOCALNRANKS" not in os.environ:
+        way_out = (
+            "Give srun the --mpi= that the library needs (pmix for Open MPI, pmi2 for MPICH), or "
+            "unset SLURM_STEP_NUM_TASKS and PMI_SIZE if the tasks are meant to be separate"
+        )
+    return (
+        f"{started} ranks were started, {cause}, so each would run the whole job. {way_out}; or "
+        "leave the start to `planaria run`."
+    )
 
 
 def leave(status: int = 0) -> NoReturn:

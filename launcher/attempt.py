@@ -276,6 +276,8 @@ class Attempt:
         unrecovered = tuple(n for n in lost if n not in self.recoveries)
         if self.crash:
             return Breakdown(f"a rank crashed ({self.crash})", unrecovered)
+        if self.running and unrecovered:
+            return Breakdown(f"{self.describe(unrecovered)}, and mpirun gave up", unrecovered)
         explained = any(self.ranks[n].exit_status for n in lost)
         return Breakdown("mpirun gave up") if status and not explained else self._all_dead()
 

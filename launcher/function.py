@@ -173,12 +173,20 @@ class FunctionTask(Task):
 
 
 def _raise(outcome: Outcome) -> NoReturn:
-    from ..framework import InputError, PlanariaError, RemoteTraceback, Suspended, Unrecoverable
+    from .. import framework
 
     ending = outcome.ending
     if outcome.signal is not None:
         signal.raise_signal(outcome.signal)  # the ranks are gone; now it is the caller's turn
     if ending.value is not None:
-        raise pickle.loads(pickle.loads(ending.value)[1]) from RemoteTraceback(ending.message)
-    kinds = {BAD_USAGE: InputError, BEYOND_RECOVERY: Unrecoverable, SUSPENDED: Suspended}
-    raise kinds.get(ending.status, PlanariaError)(outcome.summary["error"])
+        raise pickle.loads(pickle.loads(ending.value)[1]) from framework.RemoteTraceback(
+            ending.message
+        )
+    if ending.error == "BlockCrashed":
+        raise framework.BlockCrashed(outcome.summary["error"].removeprefix("BlockCrashed: "))
+    kinds = {
+        BAD_USAGE: framework.InputError,
+        BEYOND_RECOVERY: framework.Unrecoverable,
+        SUSPENDED: framework.Suspended,
+    }
+    raise kinds.get(ending.status, framework.PlanariaError)(outcome.summary["error"])

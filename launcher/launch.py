@@ -269,6 +269,9 @@ class Launcher:
             case events.RankDied(attempt.number, number):
                 attempt.hear(number, event, self.now)
                 self._uninspected.discard(number)
+                self.setbacks.were_working_on([event.activity[:2]] if event.activity else [])
+            case events.Cleared(attempt.number):
+                self.setbacks.were_working_on(event.working)
             case events.RankCount(attempt.number, count):
                 # A rank that dies before it has greeted would leave the others waiting in MPI_Init.
                 short = count < self._local_sizes.get(host, 0)

@@ -11,8 +11,9 @@ from ..comm import events
 from .attempt import Breakdown
 from .crashes import Crashes
 from .hosts.roll import RollCall
-from .job import BEYOND_RECOVERY, DEFAULT_MAX_RESTARTS, SUSPENDED, Ending
+from .job import BAD_USAGE, BEYOND_RECOVERY, DEFAULT_MAX_RESTARTS, SUSPENDED, Ending
 from .launch import Launcher, Parts
+from .mpi.noise import no_pml_in
 
 
 class Relauncher:
@@ -101,7 +102,9 @@ class Relauncher:
         return [rank.report for rank in ranks if rank.report and rank.cause is None]
 
     def _count_crashes(self, dead: list[int]) -> Ending | None:
-        return next(filter(None, [self._crashes.count(r) for r in self._reports(dead)]), None)
+        ranks = self._launcher.attempt.ranks
+        endings = [self._crashes.count(ranks[r.rank].contexts, r) for r in self._reports(dead)]
+        return next(filter(None, endings), None)
 
     def _needs_tightening(self, dead: list[int]) -> bool:
         return "PLANARIA_TIGHT" not in self._settings and any(r.memory for r in self._reports(dead))
@@ -145,7 +148,7 @@ class Relauncher:
     def _with_simultaneous_kills(self, verdict: Breakdown) -> Breakdown:
         seats, attempt = self._launcher.seats, self._launcher.attempt
         due = self._parts.kills.end_launch(seats)
-        lost = tuple(dict.fromkeys([*verdict.lost, *(kill.host for kill in due if kill.host)]))
+        lost = tuple(sorted({*verdict.lost, *(kill.host for kill in due if kill.host)}))
         struck = [n for n, seat in enumerate(seats) if any(map(seat.is_in, lost))]
         dead = sorted({*verdict.dead, *struck, *(kill.rank for kill in due)})
         if lost:
@@ -165,7 +168,7 @@ class Relauncher:
         for seat in set(launcher.seats):
             erase[seat.host] += [seat.label] * any(map(seat.is_in, verdict.lost))
         missing = []
-        if self._may_relaunch:
+        if self._may_relaunch or self._options.max_restarts is None:  # it may reveal progress
             given = (os.environ | self._settings).get("PLANARIA_TOLERATE", "")
             tolerate = int(given) if given.isdigit() else 1
             start_up = attempt.last_start - attempt.began
@@ -208,6 +211,8 @@ class Relauncher:
 
     def _reason_to_give_up(self, verdict: Breakdown, moved: bool) -> Ending | None:
         launcher = self._launcher
+        if launcher.attempt.starting and no_pml_in(b"".join(launcher.noise)):
+            return self._with_noise(Ending.plain(BAD_USAGE, "MPI could not start", "StartError"))
         never_started = verdict.otherwise is not None and verdict.otherwise.error == "StartError"
         if never_started and (moved or self.restarts) and self._may_relaunch:
             return None

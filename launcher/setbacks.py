@@ -37,6 +37,7 @@ class Setbacks:
         self._open: list[Setback] = []
         self._current: StageKey | None = None
         self._finished: dict[int, bytearray] = {}  # by Context, a flag for each node
+        self._reached: set[tuple[int, int, int]] = set()
         self._versions: dict[str, int] = {}
 
     def death(self, attempt: int, rank: int, moment: float) -> None:
@@ -73,12 +74,22 @@ class Setbacks:
                         setback.resumed_from = event.origin
             case events.Stage(ok=True):
                 key = context, event.node
-                self._caught_up(now, None if self._finish(key) else key)
+                # `ctx.once` needs no data, so it can be new while all else is still to be redone.
+                beyond = self._finish(key) and bool(event.inputs or event.operators)
+                self._caught_up(now, None if beyond else key)
             case events.Submitted():
                 self.has_store = True
                 if event.version > self._versions.get(event.name, 0):
                     self._versions[event.name], self.progressed = event.version, True
                     self._caught_up(now, None)
+
+    def were_working_on(self, blocks: list[tuple[int, int]]) -> None:
+        """Where ranks have ended, by stage and block. A long stage progresses block by block."""
+        context = self._current[0] if self._current else 0
+        for node, block in blocks:
+            if not any(self._finished.get(context, b"")[node : node + 1]):
+                self.progressed |= (context, node, block) not in self._reached
+                self._reached.add((context, node, block))
 
     def _finish(self, key: StageKey) -> bool:
         """Note a stage as finished, and give whether it is for the first time."""

@@ -112,6 +112,11 @@ class Supervisor:
                 f"using {mpi.library if mpi.srun else mpi.mpirun}, since {mpi.origin}; "
                 "--mpirun bundled would use Planaria's own MPI"
             )
+        if mpi.ignored_pml:
+            self._display.notice(
+                f"OMPI_MCA_pml={mpi.ignored_pml} is ignored, since ULFM needs ob1; "
+                "--no-ulfm would keep it"
+            )
         if mpi.without_ulfm and not mpi.srun:
             self._display.notice(f"ULFM is off, so a failure is a relaunch: {mpi.without_ulfm}")
 
@@ -122,10 +127,6 @@ class Supervisor:
         given = os.environ | settings
         if given.get("PLANARIA_CHECKPOINT_DIR") and not given.get("PLANARIA_CHECKPOINT_SECONDS"):
             settings["PLANARIA_CHECKPOINT_SECONDS"] = str(DISK_CHECKPOINT_SECONDS)
-        elif (len(self._names) > 1 or not self._mpi.ulfm) and not given.get(
-            "PLANARIA_CHECKPOINT_SECONDS"
-        ):
-            settings["PLANARIA_CHECKPOINT_SECONDS"] = "60"
         return settings
 
     def _conclude(

@@ -41,11 +41,6 @@ class Contact:
         return os.path.basename(self.folder)
 
     @property
-    def port(self) -> int | None:
-        """The launcher's, if it listens on TCP."""
-        return None if isinstance(self.addresses[0], str) else self.addresses[0][1]
-
-    @property
     def mpi_folders(self) -> tuple[str, str]:
         """For MPI's own files, which it leaves behind after a kill: as a rule, and if cramped."""
         return os.path.join(self.folder, "mpi"), os.path.join(self.temporary, f"{self.job}-mpi")
@@ -70,9 +65,9 @@ class Contact:
         name = f"{self.job}-{site_name(socket.gethostname())}"
         return os.path.join(self.spill_dir or tempfile.gettempdir(), name)
 
-    def note(self, attempt: int, rank: int, what: str) -> str:
-        """A file that a rank keeps for the case that it dies: ``activity`` or ``trace``."""
-        return os.path.join(self.folder, f"rank-{attempt}-{rank}.{what}")
+    def trace(self, attempt: int, rank: int) -> str:
+        """The file to which a rank writes its Python stack if it crashes."""
+        return os.path.join(self.store, f"trace-{attempt}-{rank}")
 
     def encode(self) -> str:
         return json.dumps(asdict(self))

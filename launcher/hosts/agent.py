@@ -19,6 +19,7 @@ import psutil
 
 from ...comm import events, platform
 from ...comm.domains import site_name
+from ...comm.libraries import is_segment
 from ...comm.link import BEAT_SECONDS, Channel
 from ..control.contact import SLURM_NAME, Contact, start_agent
 from .cleanup import count_ranks, daemon_of, end_processes, is_alive
@@ -54,8 +55,10 @@ class Agent:
                     dead = self._ranks.pop((attempt, rank), None)
                     channel.send(dead.examine() if dead else events.RankDied(attempt, rank))
                 case events.Clear(attempt, erase):
+                    working = [at[:2] for r in self._ranks.values() if (at := r.position())]
                     self._clear(erase)
-                    channel.send(events.Cleared(attempt, has_room_for_mpi(self._contact)))
+                    room = has_room_for_mpi(self._contact)
+                    channel.send(events.Cleared(attempt, room, working))
                 case events.Finish() | events.Leave():
                     return isinstance(order, events.Finish)
             if (elapsed := time.monotonic() - looked) >= BEAT_SECONDS:
@@ -83,6 +86,8 @@ class Agent:
 
     def _clear(self, erase: list[str]) -> None:
         for rank in self._ranks.values():
+            # One that is still starting has not yet told of its shared memory.
+            self._temporaries.update(filter(is_segment, platform.mapped_files(rank.process.pid)))
             rank.end()
         end_processes(
             self._contact.job, [*self._daemons, *(r.process for r in self._ranks.values())]
@@ -93,7 +98,7 @@ class Agent:
         disks = {p for p in self._temporaries if os.path.basename(p) == os.path.basename(disk)}
         roots = {self._contact.store, disk, *disks}
         remove(os.path.join(root, site_name(label)) for root in roots for label in erase)
-        remove(self._contact.mpi_folders)
+        remove([*self._contact.mpi_folders, *filter(is_segment, self._temporaries)])
 
     def clean_up(self) -> None:
         self._clear([])

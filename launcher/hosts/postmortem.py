@@ -7,7 +7,7 @@ import time
 
 import psutil
 
-from ...comm import events, platform
+from ...comm import activity, events, platform
 from ..control.contact import Contact
 from .cleanup import end_group, end_processes, is_alive
 
@@ -29,6 +29,9 @@ class Watched:
         """The kernel's kills up to this count were not of this rank."""
         self._memory_kills = memory_kills
 
+    def position(self) -> activity.Position | None:
+        return activity.position_of(self._contact.store, self._order.pid)
+
     def examine(self) -> events.RankDied:
         """End what the rank has left running, and say how and where it died."""
         deadline = time.monotonic() + _EXIT_SECONDS
@@ -38,10 +41,10 @@ class Watched:
                 break
             time.sleep(0.001)
         attempt, rank = self._order.attempt, self._order.rank
-        report = events.RankDied(attempt, rank, status)
+        report = events.RankDied(attempt, rank, status, activity=self.position())
         with (
             contextlib.suppress(OSError),
-            open(self._contact.note(attempt, rank, "trace"), errors="replace") as trace,
+            open(self._contact.trace(attempt, rank), errors="replace") as trace,
         ):
             report.trace = trace.read(_LONGEST_TRACE)
         killed = status in (None, -signal.SIGKILL) and not report.trace
@@ -51,9 +54,8 @@ class Watched:
         return report
 
     def end(self) -> None:
-        """Kill the rank with its process group, and remove its notes."""
+        """Kill the rank with its process group, and remove its trace."""
         end_group(self._order.pid)
         self._exit.close()
-        for what in ("trace", "activity"):
-            with contextlib.suppress(OSError):
-                os.unlink(self._contact.note(self._order.attempt, self._order.rank, what))
+        with contextlib.suppress(OSError):
+            os.unlink(self._contact.trace(self._order.attempt, self._order.rank))

@@ -32,7 +32,7 @@ class RollCall:
         files. Should one answer after all, it can be taken back.
         """
         agents, names = self._agents, list(erase)
-        asked: set[tuple[str, object]] = set()
+        asked: set[object] = set()  # once each: a second order would clear the next launch away
         probed: set[str] = set()
         agents.sent_for.difference_update(names)
 
@@ -40,8 +40,8 @@ class RollCall:
             absent = [name for name in names if agents.named(name).cleared < attempt]
             for name in absent:
                 host, own_name = agents.named(name), agents.own_name(name)
-                if host.channel is not None and (name, host.channel) not in asked:
-                    asked.add((name, host.channel))
+                if host.channel is not None and host.channel not in asked:
+                    asked.add(host.channel)
                     mine = [n for n in names if agents.own_name(n) == own_name]
                     host.channel.send(events.Clear(attempt, [e for n in mine for e in erase[n]]))
                 elif host.channel is None and name not in probed and own_name != agents.local_host:

@@ -23,6 +23,8 @@ class Installation:
     """Why it was chosen, unless it was named or is the bundled one."""
     without_ulfm: str = ""
     """Why ULFM is off, though the library has it."""
+    ignored_pml: str = ""
+    """The site's ``OMPI_MCA_pml``, if it is left out for the sake of ULFM."""
 
     @property
     def intel(self) -> bool:
@@ -34,7 +36,7 @@ class Installation:
         for place in range(1, len(words) - 1):
             if words[place] == name and words[place - 1].endswith("mca"):
                 return words[place + 1]
-        return os.environ.get(f"OMPI_MCA_{name}")
+        return None if name == "pml" and self.ignored_pml else os.environ.get(f"OMPI_MCA_{name}")
 
 
 @dataclass(frozen=True)

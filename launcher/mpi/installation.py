@@ -27,6 +27,8 @@ class Mpi(Installation):
         """The environment of mpirun. What the user has set, there or by option, wins."""
         inherited = dict(os.environ)
         leave_membership(inherited)
+        if self.ignored_pml:
+            del inherited["OMPI_MCA_pml"]
         tune = openmpi.defaults if self.open_mpi else hydra.defaults
         environment = RANK_DEFAULTS | tune(self, Request(ranks, hosts, folder, cramped)) | inherited
         if "SLURM_JOB_ID" in environment:
@@ -105,7 +107,7 @@ def _choose_mpirun(options: Options) -> tuple[str | None, str]:
 
 
 def _with_mpirun(mpirun: str, library: str | None) -> Mpi:
-    banner = _output_of([mpirun, "--version"])
+    banner = output_of([mpirun, "--version"])
     match = re.search(r"\((?:Open MPI|OpenRTE)\) (\d+)\S*", banner)
     major = int(match[1]) if match else 0
     ulfm = major >= 5 and (mpirun == libraries.bundled_mpirun() or _has_ulfm(mpirun))
@@ -123,10 +125,10 @@ def _with_srun(mpirun: str | None, library: str | None) -> Mpi:
     else:
         is_open_mpi = bool(library and re.search(r"libmpi\.(so\.)?40", os.path.realpath(library)))
         mpi = Mpi(program, "", 5 * is_open_mpi, False, library)
-    offered = _output_of([program, "--mpi=list"], errors_too=True)
+    offered = output_of([program, "--mpi=list"], errors_too=True)
     cray = "CRAY_MPICH_DIR" in os.environ and "cray" in (mpi.library or "cray").lower()
     plugin = srun.choose_plugin(offered, mpi.open_mpi > 0, cray)
-    version = ", ".join(filter(None, [_output_of([program, "--version"]).strip(), mpi.version]))
+    version = ", ".join(filter(None, [output_of([program, "--version"]).strip(), mpi.version]))
     why = "srun does not tell the ranks of a death" if mpi.ulfm else ""
     return replace(
         mpi, mpirun=program, version=version, srun=True, plugin=plugin, ulfm=False, without_ulfm=why
@@ -139,6 +141,8 @@ def _decide_on_ulfm(mpi: Mpi, options: Options, hosts: int) -> Mpi:
         return replace(mpi, ulfm=False, without_ulfm="")
     pml = mpi.parameter("pml")
     if mpi.ulfm and pml not in (None, "", "ob1") and not _leaves_ob1(pml or ""):
+        if "pml" not in mpi.arguments and (hosts <= 1 or options.ulfm):
+            return replace(mpi, ignored_pml=pml or "")
         why = f"OMPI_MCA_pml or --mca asks for the PML {pml}, and ULFM needs ob1"
         mpi = replace(mpi, ulfm=False, without_ulfm=why)
     if options.ulfm and not mpi.ulfm:
@@ -162,10 +166,11 @@ def _only_tcp(mpi: Mpi) -> bool:
 
 def _has_ulfm(mpirun: str) -> bool:
     info = shutil.which("ompi_info", path=os.path.dirname(mpirun))
-    return info is None or "ft_mpi_support:yes" in _output_of([info, "--parsable"])
+    return info is None or "ft_mpi_support:yes" in output_of([info, "--parsable"])
 
 
-def _output_of(command: list[str], errors_too: bool = False) -> str:
+def output_of(command: list[str], errors_too: bool = False) -> str:
+    """What a program prints when it is asked about itself."""
     environment = dict(os.environ)
     leave_membership(environment)
     try:

@@ -26,6 +26,7 @@ _NOISE = re.compile(
     re.VERBOSE,
 )
 _CRASH = re.compile(rb"\] Signal: (.+) \(\d+\)|Caught signal \d+ \(([^:)]+)|(MPI_ERRORS_ARE_FATAL)")
+_NO_PML = re.compile(rb"Framework: +pml|PML \w+ cannot be selected")
 _LOST_DAEMON = re.compile(rb"^\s*Remote daemon: \S+ on node (\S+)", re.MULTILINE)
 _LOST_SHELL = re.compile(rb"Remote host: +(\S+)\s+Daemon exit status:")
 
@@ -95,6 +96,11 @@ def crash_in(noise: bytes) -> str | None:
     """The kind of crash that is reported, if one is."""
     match = _CRASH.search(noise)
     return match and match[match.lastindex or 0].decode(errors="replace")
+
+
+def no_pml_in(noise: bytes) -> bool:
+    """Whether Open MPI says that it can use none of the message layers that it may."""
+    return _NO_PML.search(noise) is not None
 
 
 def lost_daemon_in(noise: bytes, started: bool = True) -> str | None:

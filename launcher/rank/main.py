@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from ...comm import Kill, events, leave, platform, world
 from ...comm.environment import claim_rank, rank_of
+from ...comm.libraries import is_segment
 from ...comm.link import Link, connect, establish
 from ..control.contact import Contact, start_agent
 from ..hosts.folders import make_private
@@ -20,7 +21,6 @@ from ..job import BAD_USAGE, Ending
 from .network import transport_in_use
 from .notes import leave_traces
 
-_SEGMENTS = ("mpich_", "Intel_MPI_")
 _LINGER_SECONDS = 1.0
 _YOUNG_OBJECTS = 300_000
 _LONGEST_LINE = 1 << 20
@@ -64,7 +64,7 @@ def _relayed(stream: TextIO, link: Link) -> TextIO:
     return io.TextIOWrapper(relay, stream.encoding, stream.errors, line_buffering=True)
 
 
-def _join(contact: Contact, link: Link, assignment: events.Assignment) -> None:
+def _join(link: Link, assignment: events.Assignment) -> None:
     os.chdir(assignment.folder)
     comm = world()
     if comm.size != assignment.ranks:
@@ -73,13 +73,11 @@ def _join(contact: Contact, link: Link, assignment: events.Assignment) -> None:
             "does not belong to this mpirun; name the right one with --mpi-library."
         )
     connect(comm)
-    # MPICH's shared memory cannot be moved into the job's folder, and outlives a kill.
-    for path in platform.mapped_files():
-        if os.path.basename(path).startswith(_SEGMENTS) and " " not in path:
-            link.send(events.Temporary(path))
+    for path in filter(is_segment, platform.mapped_files()):
+        link.send(events.Temporary(path))
     link.send(events.Ready(comm.survives_failures))
     if comm.rank == 0 and len(set(comm.hosts)) > 1:
-        link.send(events.Transport(transport_in_use(contact.port)))
+        link.send(events.Transport(transport_in_use(comm)))
 
     def announce(kill: Kill) -> None:
         link.send(events.Killed(str(kill), comm.exchanges))
@@ -155,7 +153,7 @@ def main() -> None:
     sys.stdout, sys.stderr = _relayed(sys.stdout, link), _relayed(sys.stderr, link)
     try:
         in_memory = _make_folders(contact, link)
-        _join(contact, link, assignment)
+        _join(link, assignment)
     except Exception as problem:
         cause = f"rank {rank} cannot start on {hello.host}: {problem}"
         _report(link, Ending.plain(BAD_USAGE, cause, type(problem).__name__), pid)

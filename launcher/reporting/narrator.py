@@ -41,6 +41,10 @@ class Narrator:
             case events.Recovered():
                 display.stage = ""
                 self._recovery(attempt, event)
+            case events.Resumed("start"):
+                self.once(
+                    "too much was lost, so the job computes again from its input", attempt.number
+                )
             case events.Resumed(origin, number):
                 source = "the log" if origin == "log" else f"checkpoint {number}"
                 self.once(f"resumed from {source}", (attempt.number, context))

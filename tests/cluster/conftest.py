@@ -1,7 +1,9 @@
 """What the cluster tests need, installed if it is missing and ended when they are done."""
 
 import contextlib
+import glob
 import os
+import platform
 import shutil
 import site
 import subprocess
@@ -12,7 +14,9 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("cluster.network", "cluster.scheduler", "cluster.workplace")
+pytest.register_assert_rewrite(
+    "launching.calls", "cluster.hosts", "cluster.network", "cluster.scheduler", "cluster.workplace"
+)
 
 from cluster.network import Network  # noqa: E402
 from cluster.scheduler import Slurm  # noqa: E402
@@ -29,13 +33,17 @@ _INSTALL = """
 """
 
 
+def _installed(name):
+    return shutil.which(name) or glob.glob(f"/usr/lib/*/{name}.so")
+
+
 def require(**packages):
-    """Skip unless namespaces can be made. Install the Debian packages of the missing programs."""
+    """Skip unless namespaces can be made. Install the Debian packages of what is missing."""
     if sys.platform != "linux" or os.geteuid() != 0:
         pytest.skip("needs root on Linux, to make namespaces")
     if subprocess.run(["unshare", "--net", "--pid", "--fork", "--mount-proc", "true"]).returncode:
         pytest.skip("needs the right to make namespaces, which this container lacks")
-    if missing := [package for program, package in packages.items() if not shutil.which(program)]:
+    if missing := [package for name, package in packages.items() if not _installed(name)]:
         if not shutil.which("apt-get"):
             pytest.skip(f"needs {', '.join(missing)}, and there is no apt-get to install them")
         subprocess.run(
@@ -46,11 +54,11 @@ def require(**packages):
 
 
 @contextlib.contextmanager
-def _hosts(*names):
+def _hosts(*names, **options):
     require(ip="iproute2")
     # In /tmp, because the path of a Unix socket holds only about a hundred bytes.
     private = tempfile.TemporaryDirectory(prefix="planaria-test-", dir="/tmp")
-    with private as folder, Network(Path(folder), names) as network:
+    with private as folder, Network(Path(folder), names, **options) as network:
         yield network
 
 
@@ -65,9 +73,18 @@ def network():
         yield network
 
 
+@pytest.fixture
+def ipv6_network():
+    if not os.path.exists("/proc/sys/net/ipv6"):
+        pytest.skip("needs a kernel with IPv6")
+    with _hosts("ash", "birch", ipv6=True) as network:
+        yield network
+
+
 @contextlib.contextmanager
 def _slurm(**nodes):
     require(munged="munge", slurmctld="slurmctld", slurmd="slurmd", sbatch="slurm-client")
+    require(libpmix="libpmix-dev")  # SLURM loads the library by its name without a version
     with _hosts(*dict.fromkeys(nodes.values())) as network, Slurm(network, nodes) as slurm:
         yield slurm
 
@@ -92,14 +109,41 @@ def slurm_on_hosts():
         yield slurm
 
 
-@pytest.fixture(scope="session")
-def mpich(tmp_path_factory):
-    """The bin folder of an environment with these Python packages, and MPICH as its only MPI."""
-    prefix = tmp_path_factory.mktemp("mpich")
+def _borrowing(prefix):
+    """Make an environment that has no programs of its own, and these Python packages."""
     venv.create(prefix, symlinks=True)
     (packages,) = prefix.glob("lib/*/site-packages")
     borrowed = (f"import site; site.addsitedir({path!r})\n" for path in site.getsitepackages())
     (packages / "borrowed.pth").write_text("".join(borrowed))
-    install = ["pip", "install", "--quiet", "--no-deps", "--ignore-installed", "--prefix", prefix]
-    subprocess.run([sys.executable, "-m", *install, "mpich"], check=True)
+    return prefix
+
+
+def _with_wheels(prefix, *names):
+    install = ["pip", "install", "--quiet", "--ignore-installed", "--prefix", _borrowing(prefix)]
+    subprocess.run([sys.executable, "-m", *install, *names], check=True)
     return prefix / "bin"
+
+
+@pytest.fixture(scope="session")
+def mpich(tmp_path_factory):
+    """The bin folder of an environment with these Python packages, and MPICH as its only MPI."""
+    return _with_wheels(tmp_path_factory.mktemp("mpich"), "mpich")
+
+
+@pytest.fixture(scope="session")
+def intel(tmp_path_factory):
+    """The same with Intel MPI."""
+    if platform.machine() != "x86_64":
+        pytest.skip("Intel MPI is built for x86-64 alone")
+    return _with_wheels(tmp_path_factory.mktemp("intel"), "impi-rt")
+
+
+@pytest.fixture(scope="session")
+def open_mpi_4(tmp_path_factory):
+    """The same in a conda environment with conda-forge's Open MPI 4.1, which has no ULFM."""
+    if not shutil.which("micromamba"):
+        pytest.skip("needs micromamba, to install Open MPI 4.1")
+    prefix = tmp_path_factory.mktemp("conda") / "env"
+    create = ["micromamba", "create", "--quiet", "--yes", "--prefix", prefix]
+    subprocess.run([*create, "--channel", "conda-forge", "openmpi=4.1"], check=True)
+    return _borrowing(prefix) / "bin"

@@ -82,8 +82,9 @@ class Host:
 class Network:
     """A context manager."""
 
-    def __init__(self, folder, names):
-        self.folder = folder
+    def __init__(self, folder, names, ipv6=False):
+        """With `ipv6`, host number N also has the address 2001:db8::N."""
+        self.folder, self._ipv6 = folder, ipv6
         self.addresses = {name: f"192.0.2.{number}" for number, name in enumerate(names, 1)}
         self.hosts = {}
         self.ssh = folder / "remote-shell"
@@ -107,6 +108,8 @@ class Network:
                 self._ip(f"link add to-{name} type veth peer name eth0 netns {host.init.pid}")
                 self._ip(f"link set to-{name} master bridge0 up")
                 host.run("sh", "-c", f"ip addr add {address}/24 dev eth0; ip link set eth0 up")
+                if self._ipv6:
+                    host.run(*f"ip addr add 2001:db8::{len(self.hosts)}/64 dev eth0 nodad".split())
             self._stack = stack.pop_all()
         return self
 

@@ -4,6 +4,7 @@ As with ssh, a command travels over the network and gets none of its caller's en
 """
 
 import contextlib
+import itertools
 import os
 import signal
 import socket
@@ -45,7 +46,7 @@ def receive(line):
 
 
 def call(words):
-    host, *command = words[1:] if words[0] == "-x" else words
+    host, *command = itertools.dropwhile(lambda word: word.startswith("-"), words)
     try:
         with socket.create_connection((host, PORT)) as line:
             line.sendall(os.fsencode(" ".join(command)))

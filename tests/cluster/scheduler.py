@@ -18,6 +18,7 @@ StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd-%n.pid
+TmpFS={folder}/tmp-%n
 MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
@@ -65,6 +66,7 @@ class Slurm:
         self._start(self._login, "slurmctld", "-D")
         self._until(lambda: "UP" in self.run("scontrol", "ping").stdout, "slurmctld")
         for node, host in self._nodes.items():
+            (folder / f"tmp-{node}").mkdir()  # or the nodes' PMIx servers would share one
             self._start(self.network.hosts[host], "slurmd", "-D", "-N", node)
         self._until(lambda: self.run("sinfo", "-h", "-o%t").stdout == "idle\n", "idle nodes")
         return self

@@ -4,6 +4,7 @@ import stat
 
 import networkx
 import pytest
+from cluster.hosts import ROUNDS, finish, launch
 from cluster.workplace import (
     ONCE,
     OUTPUT,
@@ -17,42 +18,6 @@ from cluster.workplace import (
 from support import execute
 
 pytestmark = pytest.mark.cluster
-
-ROUNDS = [f"round {number} of 60" for number in range(1, 9)]
-
-
-def launch(network, place, *options, strike=None):
-    """Run the job. `strike(running)` is called in the hold after round 5."""
-
-    def meanwhile(process):
-        def running():
-            return process.poll() is None
-
-        place.until_held(running)
-        strike(running)
-        place.release()
-
-    if strike:
-        place.hold()
-    return execute(
-        [
-            *network.hosts["ash"].enter(place.folder),
-            *[*PLANARIA, *RUN, "--hosts", "ash:2,birch:2,cedar:2", *options, SCRIPT, OUTPUT],
-        ],
-        env={"PRTE_MCA_plm_ssh_agent": str(network.ssh), "HYDRA_LAUNCHER_EXEC": str(network.ssh)},
-        meanwhile=strike and meanwhile,
-    )
-
-
-def finish(network, place, *options, **settings):
-    """The same for a job that must give the right bytes and leave nothing. Gives its summary."""
-    done = launch(network, place, *options, **settings)
-    assert done.status == 0, done.stderr
-    assert done.stdout.splitlines()[:-1] == ROUNDS
-    assert all(line.startswith("planaria: ") for line in done.stderr.splitlines()), done.stderr
-    place.check_output()
-    network.assert_clean()
-    return done.json
 
 
 def signal_ranks(network, place, name, *ranks):
@@ -72,7 +37,7 @@ def test_all_ranks_of_a_host_are_recovered_in_place(network, place):
         for host in network.hosts.values():
             (folder,) = host.memory.iterdir()
             assert stat.S_IMODE(folder.stat().st_mode) == 0o700
-            assert list(folder.glob("store/*/block-*"))
+            assert list(folder.glob("store/site-/*"))
         signal_ranks(network, place, "KILL", 2, 3)
 
     summary = finish(network, place, strike=strike)
@@ -93,16 +58,7 @@ def check_relaunched_without(place, summary, host, ranks):
     assert (summary["restarts"], summary["survivors"]) == (1, 4)
     assert ways(summary) == [(rank, "relaunch") for rank in ranks]
     assert {name for name, _ in place.ranks(2).values()} == {"ash", "birch", "cedar"} - {host}
-    assert place.computed() == SINCE_THE_CHECKPOINT
-
-
-def test_a_crashed_host_ends_in_a_relaunch_on_the_others(network, place):
-    def strike(running):
-        network.hosts["birch"].crash()
-        place.until(lambda: place.events("relaunch"), "the relaunch", running)
-
-    summary = finish(network, place, strike=strike)
-    check_relaunched_without(place, summary, "birch", [2, 3])
+    assert place.computed() == ONCE
 
 
 def test_a_broken_remote_shell_ends_in_a_relaunch_on_all_hosts(network, place):
@@ -115,30 +71,30 @@ def test_a_broken_remote_shell_ends_in_a_relaunch_on_all_hosts(network, place):
     assert (summary["restarts"], summary["survivors"]) == (1, 6)
     assert place.events("relaunch")[0]["reason"] == "mpirun lost its daemon on birch"
     assert ways(summary) == [(2, "relaunch"), (3, "relaunch")]
-    assert place.computed() == SINCE_THE_CHECKPOINT
+    assert place.computed() == ONCE
 
 
 @pytest.mark.long
 def test_pagerank_resumes_without_a_crashed_host(network, place):
     def crash(process):
         def well_under_way():
-            return any(event["number"] >= 40 for event in place.events("checkpoint"))
+            return len(place.events("stage")) >= 150
 
-        place.until(well_under_way, "checkpoint 40", lambda: process.poll() is None)
+        place.until(well_under_way, "fifty stages", lambda: process.poll() is None)
         network.hosts["cedar"].crash()
 
     graph = networkx.gnm_random_graph(2000, 9000, seed=1, directed=True)
     networkx.write_edgelist(graph, place.folder / "graph.txt", data=False)
-    command = [*PLANARIA, "pagerank", "graph.txt", "--iterations", 60, "--blocks", 12, "--json"]
+    command = [*PLANARIA, "pagerank", "graph.txt", "--iterations", 200, "--blocks", 12, "--json"]
     assert execute([*command, "-n", 1, "-o", "calm"], cwd=place.folder).status == 0
-    options = ["--hosts", "ash:1,birch:1,cedar:1", "--checkpoint-seconds", 0, "--events", "events"]
+    options = ["--hosts", "ash:1,birch:1,cedar:1", "--events", "events"]
     done = execute(
         [*network.hosts["ash"].enter(place.folder), *command, *options, "-o", "struck"],
         env={"PRTE_MCA_plm_ssh_agent": str(network.ssh)},
         meanwhile=crash,
     )
     assert (done.status, ways(done.json)) == (0, [(2, "relaunch")]), done.stderr
-    assert place.events("resumed")[0]["number"] >= 40
+    assert done.json["failures"][0]["resumed_from"] == "log"
     assert (place.folder / "struck").read_bytes() == (place.folder / "calm").read_bytes()
     network.assert_clean()
 
@@ -148,18 +104,6 @@ def test_a_host_that_is_cut_off_is_left_out_and_clears_itself(network, place):
         network.cut("cedar")
 
     summary = finish(network, place, "--stall-timeout", 5, strike=strike)
-    check_relaunched_without(place, summary, "cedar", [4, 5])
-
-
-def test_mpich_is_relaunched_without_a_crashed_host(network, place, mpich, monkeypatch):
-    # UCX tells hosts apart by the kernel's boot id, and would try shared memory between ours.
-    monkeypatch.setenv("UCX_TLS", "tcp,self")
-
-    def strike(running):
-        network.hosts["cedar"].crash()
-        place.until(lambda: place.events("relaunch"), "the relaunch", running)
-
-    summary = finish(network, place, "--mpirun", mpich / "mpiexec", strike=strike)
     check_relaunched_without(place, summary, "cedar", [4, 5])
 
 
@@ -189,7 +133,7 @@ def test_a_host_that_only_lost_its_daemon_is_used_again(network, place):
     summary = finish(network, place, strike=strike)
     assert (summary["restarts"], summary["survivors"]) == (1, 6)
     assert place.events("relaunch")[0]["reason"] == "mpirun lost its daemon on cedar"
-    assert place.computed() == SINCE_THE_CHECKPOINT
+    assert place.computed() == ONCE
 
 
 @pytest.mark.long

@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from cluster.workplace import ONCE, OUTPUT, RUN, SCRIPT, SINCE_THE_CHECKPOINT, ways
+from cluster.workplace import ONCE, OUTPUT, RUN, SCRIPT, ways
 
 from support import execute
 
@@ -42,9 +42,7 @@ def test_a_real_kill_ends_in_a_relaunch(place, mpich):
     place.hold()
     summary = finish(place, mpich, meanwhile=kill)
     assert (summary["restarts"], summary["survivors"]) == (1, 3)
-    # MPICH kills the others so soon that any of them may be the first to be missed.
-    assert [way for _, way in ways(summary)] == ["relaunch"]
-    assert place.computed() == SINCE_THE_CHECKPOINT
+    assert (ways(summary), place.computed()) == ([(1, "relaunch")], ONCE)
 
 
 def test_doctor_says_how_to_do_better(mpich):

@@ -12,6 +12,7 @@ from cluster.workplace import (
     RUN,
     SCRIPT,
     SINCE_THE_CHECKPOINT,
+    summaries,
     ways,
 )
 
@@ -25,10 +26,6 @@ SMALL = ["--nodes=2", "--ntasks-per-node=2"]
 def sbatch(slurm, place, name, *arguments, size=SMALL, **options):
     script = ROOT / "slurm" / f"{name}.sbatch"
     return slurm.submit(place.folder, "sbatch", *size, script, *arguments, **options)
-
-
-def summaries(log):
-    return [json.loads(line) for line in log.splitlines() if line.startswith("{")]
 
 
 def test_no_script_is_left_untested():
@@ -140,21 +137,3 @@ def test_submit_can_wait_for_the_status(slurm, place):
     assert slurm.run(*submit, cwd=place.folder).returncode == 7
     assert (place.folder / AWKWARD).read_text() == "seven\n"
     slurm.assert_clean()
-
-
-def test_a_job_outlives_a_node(slurm_on_hosts, place):
-    slurm = slurm_on_hosts
-    place.hold()
-    size = ["--nodes=3", "--ntasks-per-node=2"]
-    job = sbatch(slurm, place, "script", *RUN[1:], SCRIPT, OUTPUT, size=size)
-    place.until_held(job.running)
-    slurm.network.hosts["node2"].crash()
-    place.until(lambda: place.events("relaunch"), "the relaunch", job.running)
-    # What SlurmdTimeout would do some minutes later. Without --no-kill it ends the job.
-    slurm.do("scontrol", "update", "NodeName=node2", "State=DOWN", "Reason=crashed")
-    place.release()
-    (summary,) = summaries(job.finish())
-    assert (summary["restarts"], ways(summary)) == (1, [(2, "relaunch"), (3, "relaunch")])
-    assert {host for host, _ in place.ranks(2).values()} == {"node1", "node3"}
-    assert (job["Restarts"], place.computed()) == ("0", SINCE_THE_CHECKPOINT)
-    place.check_output()

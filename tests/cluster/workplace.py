@@ -29,6 +29,10 @@ def expected_bytes():
     return "".join(f"{key} {value.hex()}\n" for key, value in enumerate(state)).encode()
 
 
+def summaries(log):
+    return [json.loads(line) for line in log.splitlines() if line.startswith("{")]
+
+
 def ways(summary):
     return sorted((failure["rank"], failure["recovered_by"]) for failure in summary["failures"])
 

@@ -94,7 +94,10 @@ def test_a_killed_mpirun_is_relaunched(tmp_path):
     done = job.run("-n", 2, "--json", meanwhile=kill_mpirun)
     check_endless(done.stdout)
     assert (done.status, done.json["restarts"]) == (0, 1)
-    assert done.stderr == "planaria: mpirun was killed by signal 9; relaunching (1 of at most 3)\n"
+    assert done.stderr.splitlines() == [
+        "planaria: mpirun was killed by signal 9; relaunching (1 of at most 3)",
+        "planaria: resumed from the log",
+    ]
 
 
 def test_a_death_in_start_up_is_relaunched_and_one_at_shutdown_is_harmless(tmp_path):
@@ -114,9 +117,9 @@ def test_a_death_in_start_up_is_relaunched_and_one_at_shutdown_is_harmless(tmp_p
 
 def test_without_ulfm_a_kill_fires_once_and_the_job_resumes(tmp_path):
     job = Job(tmp_path, SUM)
-    done = job.run("-n", 2, "--no-ulfm", "--checkpoint-seconds", 0, "--kill", "1@25", "--json")
+    done = job.run("-n", 2, "--no-ulfm", "--kill", "1@9", "--json")
     assert done.stdout.splitlines()[:-1] == SUM_OUTPUT
-    assert (ways(done.json), done.json["failures"][0]["exchange"]) == ([(1, "relaunch")], 25)
+    assert (ways(done.json), done.json["failures"][0]["exchange"]) == ([(1, "relaunch")], 9)
     assert (done.status, done.json["restarts"], len(job.events("kill"))) == (0, 1, 1)
     assert {event["attempt"] for event in job.events("resumed")} == {2}
 

@@ -117,6 +117,8 @@ class _Run:
                 )
             case "resumed" if event.get("origin") == "log":
                 self._note(event, "checkpoint", "Resumed from the log")
+            case "resumed" if event.get("origin") == "start":
+                self._note(event, "checkpoint", "Went back to the input")
             case "resumed":
                 self._note(event, "checkpoint", f"Resumed from checkpoint {whole(event, 'number')}")
 
