@@ -71,18 +71,29 @@ class FileSources(Session[D, S]):
         decimal: str | None = None,
         skip: int = 0,
         encoding: str | None = None,
+        quote: str | None = None,
+        escape: str | None = None,
+        missing: Sequence[str] | None = None,
+        day_first: bool | None = None,
+        footer: int | None = None,
+        keep_empty: bool | None = None,
     ) -> D:
         r"""The rows of delimited text files, as `Columns`.
 
         Encodings and compression are as in `read_lines`. The ``separator`` (comma, semicolon,
-        tab or bar) and the ``decimal`` mark are detected. Quoted fields may hold line ends. Empty
-        rows are left out, and so are the first ``skip`` lines. The first row names the columns,
-        unless ``names`` does or ``header`` is false; ``columns`` selects among them.
+        tab or bar), the ``quote`` and ``escape`` characters ("" for none), the ``decimal`` mark
+        and whether dates have their ``day_first`` are detected. The first ``skip`` lines and the
+        last ``footer`` lines are left out, and so are empty rows unless ``keep_empty`` is true.
+        The first row names the columns, unless ``names`` does or ``header`` is false; ``columns``
+        selects among them. Folders named ``key=value`` add a column.
 
         Each column gets the first of these types that fits all its values in all files: int64,
-        uint64, bool, float64, date, time stamp, text. Missing numbers and times become NaN and
-        NaT. Finding the types reads the files once, now; giving ``types`` (``int``, ``float``,
-        ``bool``, ``str`` or a NumPy type, by column name) for all columns avoids that.
+        uint64, bool, float64, date, time stamp, text. Gaps among numbers and times are nulls,
+        which rows show as NaN and NaT. ``missing`` lists the marks for a gap, in text too.
+        Finding the types parses the files now; giving ``types`` for all columns puts that off. A
+        type is ``int``, ``float``, ``bool``, ``str``, one of NumPy or Arrow, or a format such as
+        ``"%d/%m/%y"``. Where a file allows two readings, an `InputError` or an `InputWarning`
+        names the option that decides.
 
         >>> _ = open("sales.csv", "w").write('shop;price\n"North; 2";1,5\nSouth;3\n')
         >>> ctx.read_csv("sales.csv").all_gather()
@@ -91,7 +102,10 @@ class FileSources(Session[D, S]):
         from .csv.header import CsvOptions
         from .csv.reader import read_csv
 
-        options = CsvOptions(columns, types, names, header, separator, decimal, skip, encoding)
+        options = CsvOptions(
+            *(columns, types, names, header, separator, decimal, skip, encoding),
+            *(quote, escape, missing, day_first, footer, keep_empty),
+        )
         return read_csv(self, path_list(paths), options, self._batch_bytes(CHUNK_BYTES))
 
     def read_parquet(self, paths: Paths, *, columns: Sequence[str] | None = None) -> D:

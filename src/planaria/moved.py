@@ -139,6 +139,18 @@ NAMES = {
         "survey": "inspect_files",
     },
     "framework.io.parquet_writer": {"parts_without_columns": "with_one_schema"},
+    "framework.io.csv_reader": {
+        "Reader": "framework.io.text.sharing:Cutter",
+        "Traits": "Profile",
+    },
+    "framework.io.csv_records": {"Records": "TextChunk", "block_records": "whole_records"},
+    "framework.io.csv_types": {
+        "MISSING": "framework.io.csv.strings:MISSING",
+        "TRAITS": "FAMILIES",
+        "are_solid": "framework.io.csv.strings:are_solid",
+        "convert": "framework.io.csv.conversion:convert",
+        "traits_of": "framework.io.csv.profiles:profile_of",
+    },
     "framework.operators.ordered.layout": {"Layout": "Positions"},
 }
 """By released module, moved or not, its names that are now ``name`` or ``module:name``."""

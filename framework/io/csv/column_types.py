@@ -1,202 +1,275 @@
-"""The types of text columns.
-
-Each trait below is true of a column if it is true of every value, so the traits of the whole are
-those that all its pieces share, and a column's type cannot depend on where it is cut.
-"""
+"""Choosing the type of each column from its profile, with the evidence of the whole table."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+import datetime
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ...columns import Column, Text
-
-MISSING = ("", "NA", "N/A", "#N/A", "n/a", "NULL", "null", "None", "NaN", "nan", "NaT")
-_PROBE = 8
+from .header import CsvOptions
+from .profiles import FAMILIES, FEW, Example, Profile
 
 
 class Kind(NamedTuple):
-    """A NumPy type (None for text), and what else it takes to read a value as that."""
+    """An Arrow type, and what else it takes to read a value as that.
 
-    dtype: np.dtype | None
+    ``shown`` is the NumPy type in which a column without gaps is held, and ``holder`` that in which
+    Python sees one with gaps. ``zoned`` times are brought to UTC.
+    """
+
+    type: Any
+    shown: np.dtype | None = None
+    holder: type | None = None
     decimal: str = "."
-    thousands: bool = False
+    grouped: bool = False
+    day_first: bool | None = None
+    format: str | None = None
     zoned: bool = False
+    formulas: bool = False
 
 
-TEXT = Kind(None)
-_KINDS = {
-    "int": Kind(np.dtype(np.int64)),
-    "uint": Kind(np.dtype(np.uint64)),
-    "bool": Kind(np.dtype(bool)),
-    "point": Kind(np.dtype(float)),
-    "comma": Kind(np.dtype(float), ","),
-    "point, thousands": Kind(np.dtype(float), ".", thousands=True),
-    "comma, thousands": Kind(np.dtype(float), ",", thousands=True),
-    "date": Kind(np.dtype("M8[D]")),
-    "time": Kind(np.dtype("M8[us]")),
-    "zoned": Kind(np.dtype("M8[us]"), zoned=True),
-}
-_OTHER_TRAITS = {
-    "complete": "no value is missing",
-    "missing": "every value is missing",
-    "blank": "every value is empty",
-    "whole": "every value is an integer, of whatever size",
-    "small": "every value is an integer that a float holds exactly",
-    "commaless": "no value has a comma",
-}
-TRAITS = frozenset([*_KINDS, *_OTHER_TRAITS])
+class Doubt(NamedTuple):
+    """What the user must hear of a value. If ``kind`` is None, the user must also decide."""
+
+    kind: Kind | None
+    example: Example
+    cause: str
 
 
-def stated_kind(wanted: Any, decimal: str | None) -> Kind:
-    """The kind for a type that the user gave."""
-    dtype = np.dtype(wanted)
+TEXT = Kind(pa.large_string())
+
+
+def evidence_of(profiles: Iterable[Profile]) -> frozenset[str]:
+    """The conventions that some column proves: decimal "." or ",", day first or month first."""
+    found: set[str] = set()
+    for profile in profiles:
+        facts, present = profile.facts, profile.count("present")
+        if profile.count("numbers") == present and "zeros" not in facts:
+            found |= marks if len(marks := _fitting_marks(profile)) == 1 else set()
+        if profile.count("times") == present:
+            day, month = ("not day first" not in facts), ("not month first" not in facts)
+            found |= {"day first" if day else "month first"} if day != month else set()
+    return frozenset(found)
+
+
+def stated_kind(wanted: Any, evidence: frozenset[str], options: CsvOptions, commas: bool) -> Kind:
+    """The kind for a type that the user gave. With ``commas``, these separate the fields."""
+    proven = evidence & {"."} if commas else evidence & {".", ","}
+    decimal = options.decimal or (next(iter(proven)) if len(proven) == 1 else None)
+    order = _day_first(evidence, options)
+    kind = Kind(None, decimal=decimal or ".", grouped=bool(decimal), day_first=order)
+    if isinstance(wanted, str) and "%" in wanted:
+        clock = any(f"%{letter}" in wanted for letter in "HIMSfXc")
+        return _in_numpy("M8[us]" if clock else "M8[D]", kind)._replace(format=wanted)
+    if isinstance(wanted, pa.DataType):
+        return kind._replace(type=wanted)
+    times = {datetime.date: "M8[D]", datetime.datetime: "M8[us]"}
+    dtype = np.dtype(times.get(wanted, wanted) if isinstance(wanted, type) else wanted)
     if dtype.kind in "UTO":
-        return TEXT
+        return TEXT._replace(holder=object if options.missing else None)
     if dtype.kind not in "biufM":
         raise TypeError(f"read_csv gives numbers, booleans, times and str, but not {dtype}.")
-    return Kind(np.dtype("M8[us]") if dtype == "M8" else dtype, decimal or ".", bool(decimal))
+    return _in_numpy("M8[us]" if dtype == "M8" else dtype, kind)
 
 
-def chosen_kind(traits: frozenset[str], decimal: str | None) -> Kind | None:
-    """The narrowest kind for a column with these traits; None if its commas are ambiguous."""
-    if "missing" in traits:
-        return TEXT
-    for name in ("int", "uint", "bool"):
-        if {name, "complete"} <= traits:
-            return _KINDS[name]
-    if "whole" in traits and "small" not in traits:
-        # Long ids stay text rather than lose their last digits.
-        return TEXT
-    if "point" in traits and decimal != ",":
-        return _KINDS["point"]
-    # Without a comma anywhere, 192.168.100.200 is more likely an address than a number.
-    commas = decimal == "," or (decimal is None and "commaless" not in traits)
-    point = "point, thousands" in traits and decimal != ","
-    if commas and "comma, thousands" in traits:
-        return None if point else _KINDS["comma" if "comma" in traits else "comma, thousands"]
-    if point:
-        return _KINDS["point, thousands"]
-    return next((_KINDS[name] for name in ("date", "time", "zoned") if name in traits), TEXT)
+def chosen_kind(
+    name: str, profile: Profile, evidence: frozenset[str], options: CsvOptions, separators: set[str]
+) -> Kind | Doubt:
+    """The narrowest kind that fits all the values of a column."""
+    choice = _Choice(name, profile, evidence, options, separators)
+    present, facts = profile.count("present"), profile.facts
+    family = max(FAMILIES, key=profile.count)
+    if not present:
+        return _in_numpy(float) if "nan" in facts else choice.text
+    if profile.count("formulas") == present:
+        return choice.text._replace(formulas=True)
+    if profile.count(family) < present:
+        return choice.with_strays(family)
+    chosen = {"numbers": choice.numbers, "times": choice.times, "truths": choice.truths}[family]()
+    kind = chosen.kind if isinstance(chosen, Doubt) else chosen
+    if kind is None or kind.shown is None or "gap" not in facts:
+        return chosen
+    exact_as_float = kind.shown.kind in "iu" and "large" not in facts
+    kind = kind._replace(holder=float if exact_as_float else object)
+    if isinstance(chosen, Doubt):
+        return chosen._replace(kind=kind)
+    if "placeholder" in facts:
+        return choice.doubt(kind, "placeholder", "is read as missing. To choose, pass missing=.")
+    return kind
 
 
-def traits_of(strings: Any, candidates: frozenset[str]) -> frozenset[str]:
-    """Those of the candidates that are true of every value. Missing values fit every kind."""
-    values = _present(strings).drop_null()
-    found = {"complete"} if len(values) == len(strings) else set()
-    if not len(values):
-        blank = _all(pc.equal(pc.ascii_trim_whitespace(strings), ""))
-        return candidates & (
-            TRAITS - {"complete", "blank"} | found | ({"blank"} if blank else set())
+def _fitting_marks(profile: Profile) -> set[str]:
+    styles = {".": "not point style", ",": "not comma style"}
+    return {mark for mark, against in styles.items() if against not in profile.facts}
+
+
+def _in_numpy(wanted: Any, kind: Kind = TEXT) -> Kind:
+    dtype = np.dtype(wanted)
+    unit = np.datetime_data(dtype)[0] if dtype.kind == "M" else ""
+    held = np.dtype(
+        "M8[D]" if unit in ("Y", "M", "W") else "M8[s]" if unit in ("h", "m") else dtype
+    )
+    return kind._replace(type=pa.from_numpy_dtype(held), shown=dtype)
+
+
+def _day_first(evidence: frozenset[str], options: CsvOptions) -> bool | None:
+    orders = evidence & {"day first", "month first"}
+    proven = "day first" in orders if len(orders) == 1 else None
+    return proven if options.day_first is None else options.day_first
+
+
+class _Choice:
+    def __init__(
+        self,
+        name: str,
+        profile: Profile,
+        evidence: frozenset[str],
+        options: CsvOptions,
+        separators: set[str],
+    ) -> None:
+        self.name, self.profile, self.facts = name, profile, profile.facts
+        self.evidence, self.options, self.separators = evidence, options, separators
+        self.text = TEXT._replace(holder=object if "stated gap" in self.facts else None)
+        self.as_text = f"types={{{name!r}: str}}"
+
+    def doubt(self, kind: Kind | None, fact: str | Example, cause: str) -> Doubt:
+        example = self.facts[fact] if isinstance(fact, str) else fact
+        return Doubt(kind, example, f"{example.value[:60]!r} in column {self.name!r} {cause}")
+
+    def with_strays(self, family: str) -> Kind | Doubt:
+        """Words among numbers are gaps or slips, unless they are many or look like codes."""
+        profile, strays = self.profile, self.profile.strays[family]
+        members, present = profile.count(family), profile.count("present")
+        if profile.count("with units") + profile.count("numbers") == present > 1 + members:
+            cause = f"has a unit, so the column is read as text. Pass {self.as_text} to say so."
+            return self.doubt(self.text, profile.strays["numbers"][0], cause)
+        if 2 * members < present and (len(strays) > 1 or 10 * members < present):
+            return self.text
+        words = {"numbers": "numbers", "times": "dates", "truths": "true or false"}[family]
+        cause = f"is unlike the {members:,} of its {present:,} values that are {words}"
+        codes = family == "numbers" and not self.facts.keys() & {"no code", "not whole"}
+        if (codes and 2 * profile.count("times") < present - members) or (
+            len(strays) > FEW and 10 * members < 9 * present
+        ):
+            advice = f"so the column is read as text. Pass {self.as_text} to say so."
+            return self.doubt(self.text, strays[0], f"{cause}, {advice}")
+        return self.doubt(
+            None,
+            strays[0],
+            f"{cause}. Mend it, or pass missing=[{strays[0].value[:60]!r}] if it marks a gap, "
+            f"{self.as_text} to keep the column as text, or skip= or footer= to drop its row.",
         )
 
-    def holds(trait: str, test: Callable[[Any], bool]) -> bool:
-        return trait in candidates and test(values[:_PROBE]) and test(values)
+    def truths(self) -> Kind:
+        return _in_numpy(bool)
 
-    if holds("whole", _are_whole):
-        found |= {"whole", "commaless", "point", "comma", "point, thousands", "comma, thousands"}
-        found |= {name for name in ("int", "uint") if holds(name, partial(_fits, _KINDS[name]))}
-        short = pc.max(pc.binary_length(values)).as_py() < 16
-        if short or pc.max(pc.abs(values.cast(pa.float64()))).as_py() < 2**53:
-            found.add("small")
-        return candidates & found
-    for name, kind in _KINDS.items():
-        if name.removesuffix(", thousands") in found or holds(name, partial(_fits, kind)):
-            found.add(name)
-    if not (_bytes(values) == ord(",")).any() or not pc.match_substring(values, ",").true_count:
-        found.add("commaless")
-    return candidates & found
+    def numbers(self) -> Kind | Doubt:
+        facts = self.facts
+        as_code = f"so the column is read as text. To choose, pass {self.as_text} or int or float."
+        if "zeros" in facts:
+            return self.doubt(self.text, "zeros", f"has leading zeros, {as_code}")
+        if "not whole" in facts:
+            return self._reals()
+        if "no phone" not in facts:
+            return self.doubt(self.text, self.profile.strays["times"][0], f"has a plus, {as_code}")
+        if "nan" in facts and "large" not in facts:
+            return _in_numpy(float)
+        if "not int64" not in facts or "not uint64" not in facts:
+            return _in_numpy(np.uint64 if "not int64" in facts else np.int64)
+        return self.doubt(self.text, "large", f"is too long for a 64-bit integer, {as_code}")
 
+    def _reals(self) -> Kind | Doubt:
+        facts = self.facts
+        units = [fact for fact in facts if fact.startswith("currency")]
+        if len(units) > 1 or {"percent", "no percent"} <= facts.keys():
+            first, second = units[:2] if len(units) > 1 else ("no percent", "percent")
+            cause = f"has another unit than {facts[first].value!r}. Pass {self.as_text}."
+            return self.doubt(None, second, cause)
+        if "blanks" in facts and not (units or facts.keys() & {"point", "comma"}):
+            cause = "is read as text. If its blanks mark thousands, pass types= with int or float."
+            return self.doubt(self.text, "blanks", cause)
+        mark = self._decimal_mark(bool(units) or "percent" in facts)
+        if not isinstance(mark, str):
+            return mark
+        kind = _in_numpy(float)._replace(decimal=mark, grouped=True)
+        keep = f"To keep it as it is, pass {self.as_text}."
+        if "percent" in facts:
+            return self.doubt(kind, "percent", f"is read as a fraction of 1. {keep}")
+        if "brackets" in facts and not units:
+            return self.doubt(kind, "brackets", f"is read as a negative number. {keep}")
+        if mark == "," and self._may_be_lists(bool(units)):
+            return self.doubt(kind, "comma", f"is read with a decimal comma. {keep}")
+        return kind
 
-def convert(strings: Any, kind: Kind) -> Column | int:
-    """The column, or the position of the first value that is not of this kind."""
-    if kind.dtype is None:
-        return Text.from_arrow(strings)
-    values = _present(strings)
-    if (converted := _converted(kind, values)) is not None:
-        return converted.to_numpy(zero_copy_only=False).astype(kind.dtype, copy=False)
-    low, high = 0, len(values)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if _fits(kind, values[low:middle]) else (low, middle)
-    return low
+    def _may_be_lists(self, amounts: bool) -> bool:
+        """Whether values like "1,2" stand in quotes, in a file whose separator is the comma."""
+        doubtful = "comma" in self.facts and "no list" not in self.facts and not amounts
+        return doubtful and "," in self.separators and self.options.decimal is None
 
+    def _decimal_mark(self, amounts: bool) -> str | Kind | Doubt:
+        facts, stated = self.facts, self.options.decimal
+        fitting = _fitting_marks(self.profile)
+        choose = f"Pass decimal=',' or decimal='.', or {self.as_text}."
+        if not fitting:
+            other = facts["not comma style"].value
+            cause = f"has another decimal mark than {other!r}. Mend it, or pass {self.as_text}."
+            return self.doubt(None, "not point style", cause)
+        if stated in fitting:
+            return stated
+        unfit = "not point style" if "," in fitting else "not comma style"
+        if stated:
+            cause = f"is no number with decimal={stated!r}, so the column is read as text."
+            return self.doubt(self.text, unfit, f"{cause} Pass {self.as_text} to say so.")
+        proven = self.evidence & {".", ","}
+        if fitting == {","} and self._may_be_lists(amounts):
+            if "." in proven:
+                return self.text
+            if "not cents" in facts:
+                return self.doubt(None, unfit, f"may be a number or a list. {choose}")
+        if len(fitting) == 1:
+            if fitting == {","} and "." in proven and not amounts and "no list" not in facts:
+                cause = "has a decimal comma, but another column has a decimal point."
+                return self.doubt(None, unfit, f"{cause} {choose}")
+            return fitting.pop()
+        # Each mark has three digits after it, so either reading fits.
+        if not facts.keys() & {"point", "comma"}:
+            return "."
+        if "comma" not in facts and self.separators == {","} and not amounts:
+            return "."
+        if len(proven) == 1 and (proven == {"."} or len(self.separators) == 1):
+            return next(iter(proven))
+        if "comma" not in facts and not (proven or amounts or ";" in self.separators):
+            return "."
+        if "currency $" in facts and not proven:
+            return "."
+        fact = "comma" if "comma" in facts else "point"
+        return self.doubt(None, fact, f"has a {fact} that may mark decimals or thousands. {choose}")
 
-def are_solid(strings: Any) -> bool:
-    """A quick test, which may fail to say so, that no string is empty or holds a blank."""
-    shortest = pc.min(pc.binary_length(strings)).as_py()
-    return bool(shortest) and _bytes(strings).min() > ord(" ")
-
-
-def _bytes(strings: Any) -> np.ndarray:
-    """The bytes of the strings, and perhaps of others that they were sliced from."""
-    return np.frombuffer(strings.buffers()[2] or b"", np.uint8)
-
-
-def _present(strings: Any) -> Any:
-    """The values without blanks around them, and with nulls for those that are missing."""
-    data = _bytes(strings)
-    # A quick look spares most columns the rest: each word for a missing value has an N or an n.
-    if are_solid(strings) and not ((data | 32) == ord("n")).any():
-        return strings
-    trimmed = pc.ascii_trim_whitespace(strings)
-    missing = pc.is_in(trimmed, pa.array(MISSING, trimmed.type))
-    return pc.if_else(missing, None, trimmed) if missing.true_count else trimmed
-
-
-def _all(truths: Any) -> bool:
-    return truths.false_count == 0
-
-
-def _are_whole(values: Any) -> bool:
-    if _all(pc.ascii_is_decimal(values)):
-        return True
-    digits = pc.ascii_ltrim(values, "+-")
-    signs = pc.subtract(pc.binary_length(values), pc.binary_length(digits))
-    return _all(pc.ascii_is_decimal(digits)) and _all(pc.less_equal(signs, 1))
-
-
-def _fits(kind: Kind, values: Any) -> bool:
-    return _converted(kind, values) is not None
-
-
-def _without_thousands(values: Any, decimal: str) -> Any:
-    """Numbers as spreadsheets display them, made plain: no marks of thousands, an ASCII minus."""
-    values = pc.replace_substring(values, "\u2212", "-")
-    marks = "['\u2019\u00a0\u202f" + (",]" if decimal == "." else ".]")
-    proper = rf"^[-+]?[1-9]\d?\d?({marks}\d{{3}})+([{decimal}]\d*)?$"
-    plain = pc.replace_substring_regex(values, marks, "")
-    return pc.if_else(pc.match_substring_regex(values, proper), plain, values)
-
-
-def _converted(kind: Kind, values: Any) -> Any:
-    assert kind.dtype is not None
-    letter = kind.dtype.kind
-    if letter in "biu" and values.null_count:
-        return None
-    if letter == "b":
-        lower = pc.ascii_lower(values)
-        known = _all(pc.is_in(lower, pa.array(["true", "false"], lower.type)))
-        return pc.equal(lower, "true") if known else None
-    if letter in "iu":
-        # Arrow by itself takes 0x10 for an integer, but not +10.
-        if not _are_whole(values):
-            return None
-        if (_bytes(values) == ord("+")).any():
-            values = pc.ascii_ltrim(values, "+")
-    if letter == "f" and kind.thousands:
-        values = _without_thousands(values, kind.decimal)
-    if letter == "f" and kind.decimal == ",":
-        if pc.match_substring(values, ".").true_count:
-            return None
-        values = pc.replace_substring(values, ",", ".")
-    try:
-        target = pa.timestamp("us", "UTC") if kind.zoned else pa.from_numpy_dtype(kind.dtype)
-        return values.cast(target)
-    except pa.ArrowInvalid:
-        return None
+    def times(self) -> Kind | Doubt:
+        facts = self.facts
+        if "short year" in facts:
+            format = f"types={{{self.name!r}: '%d/%m/%y'}}"
+            cause = f"does not give its century. Pass a format, as in {format}"
+            return self.doubt(None, "short year", f"{cause}, or {self.as_text}.")
+        if "impossible" in facts:
+            cause = f"is not in the calendar. Mend it, or pass missing= or {self.as_text}."
+            return self.doubt(None, "impossible", cause)
+        if {"zone", "no zone"} <= facts.keys():
+            cause = f"has no time zone, but {facts['zone'].value!r} has. Pass {self.as_text}."
+            return self.doubt(None, "no zone", cause)
+        own = evidence_of([self.profile])
+        day_first = _day_first(own or self.evidence, self.options)
+        against = "not day first" if day_first else "not month first"
+        if {"not day first", "not month first"} <= facts.keys() or (
+            day_first is not None and against in facts
+        ):
+            cause = "has its day and month in the other order. Mend it, or see day_first=."
+            return self.doubt(None, against, cause)
+        if day_first is None and "either order" in facts:
+            cause = "may have its day or its month first. Pass day_first=True or day_first=False."
+            return self.doubt(None, "either order", cause)
+        unit = "ns" if "nanoseconds" in facts else "us" if "clock" in facts else "D"
+        return _in_numpy(f"M8[{unit}]")._replace(day_first=day_first, zoned="zone" in facts)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -11,7 +12,20 @@ from typing import Any
 from ....tags import stored_as
 from ...errors import InputError
 from ..text.text_file import TextFile
-from .dialect import SAMPLE_ROWS, Dialect, Line, sniff_separator, stated_separator
+from .dialect import (
+    SAMPLE_ROWS,
+    Dialect,
+    Line,
+    Record,
+    caption_rows,
+    is_number,
+    sniff_quoting,
+    sniff_separator,
+    stated_separator,
+)
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?/\d\d?/\d{4}( .*)?")
+_PERIOD = re.compile(r"(1[89]|2[01])\d\d(-.*)?|.*/\d{4}")
 
 
 @dataclass(frozen=True)
@@ -26,40 +40,58 @@ class CsvOptions:
     decimal: str | None
     skip: int
     encoding: str | None
+    quote: str | None = None
+    escape: str | None = None
+    missing: Sequence[str] | None = None
+    day_first: bool | None = None
+    footer: int | None = None
+    keep_empty: bool | None = None
 
     def __post_init__(self) -> None:
         mark = self.separator
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
             raise ValueError(f"The separator must be one ASCII character, not {mark!r}.")
+        for name, given in (("quote", self.quote), ("escape", self.escape)):
+            if given and (not re.fullmatch(r"[!-~]", given) or given == mark):
+                raise ValueError(f"{name} must be a mark of its own, or '', not {given!r}.")
+        if self.escape and self.escape == (self.quote or '"'):
+            raise ValueError("Doubled quotes are always understood; leave escape out.")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
-        if isinstance(self.columns, str) or isinstance(self.names, str):
-            raise TypeError("columns and names take a list of names, not one string.")
-        if self.skip < 0:
-            raise ValueError(f"skip cannot be negative, as {self.skip} is.")
+        if any(isinstance(given, str) for given in (self.columns, self.names, self.missing)):
+            raise TypeError("columns, names and missing take a list, not one string.")
+        if min(self.skip, self.footer or 0) < 0:
+            raise ValueError("skip and footer cannot be negative.")
 
 
 @stored_as("csv-file")
 @dataclass(frozen=True)
 class CsvFile:
-    """``body`` starts at the first row of data. In a ``padded`` file, blanks follow separators."""
+    """``body`` starts at the first row of data. In a ``padded`` file, blanks follow separators.
+
+    ``titles`` are the fields of its header, if it has one, and ``all_quoted`` says that each of
+    them stood in quotes.
+    """
 
     body: TextFile
     separator: str
     names: tuple[str, ...]
     unnamed: frozenset[str]
     padded: bool
+    quote: str = '"'
+    escape: str = ""
+    titles: tuple[str, ...] = ()
+    all_quoted: bool = False
+
+    @property
+    def dialect(self) -> Dialect:
+        """How its fields are separated and quoted."""
+        return Dialect(self.separator, self.quote, self.escape, self.padded)
 
 
-def records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, int, list[str]]]:
-    """The lines before and through each record that is not empty, and its fields.
-
-    This serves headers and error messages. It ends early at a field too long for ``csv``.
-    """
-    numbered = (Line(n, text.removesuffix("\n")) for n, text in enumerate(lines, 1))
-    return (
-        (first - 1, last, fields) for first, last, fields in Dialect(separator).records(numbered)
-    )
+def records(file: TextFile, dialect: Dialect) -> Iterator[Record]:
+    """A file's records, with lines counted from its start. For headers and error messages."""
+    return dialect.records(Line(*line) for line in enumerate(file.lines(), 1))
 
 
 def find_csv_files(paths: list[str], options: CsvOptions) -> list[CsvFile]:
@@ -69,43 +101,88 @@ def find_csv_files(paths: list[str], options: CsvOptions) -> list[CsvFile]:
 
 
 def _csv_file(file: TextFile, options: CsvOptions) -> CsvFile | None:
-    file, skipped = file.skip(options.skip), options.skip
+    file, skipped = file.skip(options.skip).without_last(options.footer or 0), options.skip
     separator = options.separator
     if stated := stated_separator(next(file.lines(), "")):
         file, skipped, separator = file.skip(1), skipped + 1, separator or stated
-    if separator is None:
-        lines = (Line(n, text) for n, text in enumerate(file.lines(), skipped + 1) if text.strip())
-        separator = sniff_separator(list(islice(lines, SAMPLE_ROWS)), file.path)
-    top = list(islice(records((line + "\n" for line in file.lines()), separator), 20))
+    numbered = (Line(n, text) for n, text in enumerate(file.lines(), skipped + 1) if text.strip())
+    lines = list(islice(numbered, SAMPLE_ROWS))
+    if lines and re.match(r'\s*\{\s*"[^"]*"\s*:', lines[0].text) and separator is None:
+        raise InputError("this looks like JSON; read it with read_json.", file.path, skipped + 1)
+    separator = separator or sniff_separator(lines, file.path)
+    dialect = sniff_quoting(lines, separator, options.quote, options.escape)
+    top = list(islice(records(file, dialect), 20))
     if not top:
         if any(line.strip(f' \t"{separator}') for line in file.lines()):
             cause = "the first row has an unclosed quote, or a field too long for a header."
             raise InputError(cause, file.path, skipped + 1)
         return None
 
-    before, through, first = top[0]
-    titles = [title.strip() for title in first]
-    padded = len(first) > 1 and all(field.startswith(" ") for field in first[1:])
-    if padded:
-        titles = [title.strip('"') for title in titles]
+    line, through, first = top[0]
+    first = [title.strip() for title in first]
     header = options.names is None if options.header is None else options.header
-    filled = Counter(sum(map(bool, fields)) for _, _, fields in top[1:]).most_common(1)
-    caption = titles[0] and not any(titles[1:]) and filled and filled[0][0] > 1
-    if header and caption:
-        raise InputError(
-            f"{titles[0][:60]!r} is one field, but the rows below have several, separated by "
-            f"{separator!r}. Pass skip= with the number of lines above the header, or separator=.",
-            file.path,
-            skipped + before + 1,
-        )
-    if options.names is not None:
-        titles = list(options.names)
-    elif not header:
-        titles = [f"column{index + 1}" for index in range(len(first))]
+    if header:
+        _require_titles(first, [r.fields for r in top[1:]], dialect, options, file, skipped + line)
+    titles = first if header else [f"column{index + 1}" for index in range(len(first))]
+    titles = titles if options.names is None else list(options.names)
     names = tuple(title or f"column{index + 1}" for index, title in enumerate(titles))
     for name, count in Counter(names).most_common(1):
         if count > 1:
             cause = f"two columns are named {name!r}; give other names= with header=True."
-            raise InputError(cause, file.path, skipped + before + 1)
-    body = file.skip(through if header else before)
-    return CsvFile(body, separator, names, frozenset(names).difference(titles), padded)
+            raise InputError(cause, file.path, skipped + line)
+    text = next(text for number, text in lines if number >= skipped + line)
+    return CsvFile(
+        file.skip(through if header else 0 if options.keep_empty else line - 1),
+        separator,
+        names,
+        frozenset(names).difference(titles),
+        dialect.padded,
+        dialect.quote,
+        dialect.escape,
+        tuple(first) if header else (),
+        len(first) > 1 and text.count(f'"{separator}"') >= len(first) - 1,
+    )
+
+
+def _require_titles(
+    first: list[str],
+    rows: list[list[str]],
+    dialect: Dialect,
+    options: CsvOptions,
+    file: TextFile,
+    line: int,
+) -> None:
+    """Raise if the first row is a caption, or a row of data that would be lost as a header."""
+    filled = Counter(sum(map(bool, fields)) for fields in rows).most_common(1)
+    if caption_rows([first, *rows]) and first[0] and filled[0][0] > 1:
+        raise InputError(
+            f"{first[0][:60]!r} is one field, but the rows below have several, separated by "
+            f"{dialect.separator!r}. Pass skip= with the number of lines above the header, or "
+            "separator=.",
+            file.path,
+            line,
+        )
+    if options.header is None and _is_data(first, rows):
+        raise InputError(
+            f"the first row ({', '.join(first)[:60]}) looks like data, not like the names of "
+            "the columns. Pass header=False or names= if it is data, and header=True if not.",
+            file.path,
+            line,
+        )
+
+
+def _is_data(first: list[str], rows: list[list[str]]) -> bool:
+    def typed(field: str) -> bool:
+        return is_number(field.strip()) or bool(_DATE.fullmatch(field.strip()))
+
+    columns = [[f for f in column if f.strip()] for column in zip(*rows, strict=False)]
+    above = [t for t, c in zip(first, columns, strict=False) if c and all(map(typed, c))]
+    above = list(filter(None, above)) if rows else first
+    if not above or not all(map(typed, above)):
+        return False
+    # Wide tables are titled by years or days, and pandas numbers columns that have no names.
+    if len(above) > 1 and all(map(_PERIOD.fullmatch, above)):
+        below = [field for column in columns for field in column if typed(field)]
+        return bool(below) and all(_PERIOD.fullmatch(field.strip()) for field in below)
+    counted = [title for title in first if title] == list(map(str, range(sum(map(bool, first)))))
+    return not counted or (all(first) and all(f.strip().isdecimal() for c in columns for f in c))

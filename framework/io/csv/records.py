@@ -6,47 +6,33 @@ reports how it would end in either case, and from these reports all know how the
 
 from __future__ import annotations
 
-import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
-from typing import NamedTuple
 
-from ...errors import InputError
 from ..inputs import Division
 from ..text.text_file import TextChunk
-from .header import CsvFile, records
+from .dialect import Dialect
+from .header import CsvFile
 
 LONGEST_RECORD = 256 << 20
-_QUOTE = ord('"')
+QUOTE_ADVICE = (
+    """Inside a quoted field, write " as "". If the file has \\" instead, pass escape="\\\\"; """
+    """if its quotes are plain text, pass quote=""."""
+)
 
 
-class Records(NamedTuple):
-    """Whole records, of which the first begins at ``offset`` in ``chunk``."""
-
-    file: CsvFile
-    data: bytes
-    chunk: TextChunk
-    offset: int
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """The fields of each row, after the number of lines before it. Slow."""
-        lines = io.StringIO(self.data.decode(), newline="")
-        return ((before, fields) for before, _, fields in records(lines, self.file.separator))
-
-    def error(self, cause: str, lines_before: int) -> InputError:
-        """An error at one of the lines."""
-        return InputError(cause, self.chunk.path, self.chunk.line_at(self.offset) + lines_before)
-
-
-def outcomes(division: Division[CsvFile], chunk_bytes: int, block: int) -> list[tuple[bool, ...]]:
+def outcomes(
+    files: Sequence[CsvFile], division: Division[int], chunk_bytes: int, block: int
+) -> list[tuple[bool, ...]]:
     """Whether the block ends inside quotes if it begins outside them, and if it begins inside."""
     states = (False, True)
-    for file, start, stop in list(division.ranges(block))[-1:]:
-        if stop == file.body.source.size or file.body.compression:
+    for number, start, stop in list(division.ranges(block))[-1:]:
+        body, dialect = files[number].body, files[number].dialect
+        if stop == body.source.size or body.compression or not dialect.quote:
             return [(False, False)]
         states = states if start else (False, False)
-        for chunk in file.body.chunks(start, stop, chunk_bytes, keep_returns=True):
-            after = {quoted: _follow(chunk, file, quoted)[0] for quoted in set(states)}
+        for chunk in body.chunks(start, stop, chunk_bytes, keep_returns=True):
+            after = {quoted: _follow(chunk, dialect, quoted)[0] for quoted in set(states)}
             states = after[states[0]], after[states[1]]
     return [states]
 
@@ -56,52 +42,63 @@ def beginnings(all_outcomes: list[tuple[bool, ...]]) -> list[bool]:
     return list(accumulate(all_outcomes, lambda quoted, ends: ends[quoted], initial=False))
 
 
-def block_records(
-    division: Division[CsvFile], quoted: list[bool], chunk_bytes: int, block: int
-) -> Iterator[Records]:
-    """The records that begin in the block's bytes."""
-    for file, start, stop in division.ranges(block):
-        yield from _records(file, start, stop, quoted[block] and start > 0, chunk_bytes)
-
-
-def _records(file: CsvFile, start: int, stop: int, quoted: bool, size: int) -> Iterator[Records]:
-    foreign = quoted
-    unfinished: Records | None = None
-    for chunk in file.body.chunks(start, stop, size, keep_returns=True):
-        quoted, first, last = _follow(chunk, file, quoted)
+def whole_records(
+    files: Sequence[CsvFile],
+    begins_quoted: list[bool],
+    number: int,
+    start: int,
+    stop: int,
+    size: int,
+    block: int,
+) -> Iterator[TextChunk]:
+    """The records that begin in a range of a file's bytes."""
+    body, dialect = files[number].body, files[number].dialect
+    foreign = quoted = begins_quoted[block] and start > 0
+    unfinished: TextChunk | None = None
+    for chunk in body.chunks(start, stop, size, keep_returns=True):
+        quoted, first, last = _follow(chunk, dialect, quoted)
         if last:
             begin, foreign = first if foreign else 0, False
-            yield _extended(unfinished, file, chunk, begin, last)
+            if begin < last:
+                yield _extended(unfinished, chunk, begin, last)
             unfinished = None
         if quoted and not foreign:
-            unfinished = _extended(unfinished, file, chunk, last, len(chunk.data))
+            unfinished = _extended(unfinished, chunk, last, len(chunk.data))
     if unfinished is None:
         return
-    for chunk in file.body.chunks(stop, None, size, keep_returns=True):
-        first = _follow(chunk, file, True)[1]
-        unfinished = _extended(unfinished, file, chunk, 0, first or len(chunk.data))
+    for chunk in body.chunks(stop, None, size, keep_returns=True):
+        first = _follow(chunk, dialect, True)[1]
+        unfinished = _extended(unfinished, chunk, 0, first or len(chunk.data))
         if first:
             yield unfinished
             return
-    raise unfinished.error('a quote in this row is never closed. In a field, write " as "".', 0)
+    raise unfinished.error(f"a quote in this row is never closed. {QUOTE_ADVICE}", 0)
 
 
-def _extended(
-    earlier: Records | None, file: CsvFile, chunk: TextChunk, start: int, stop: int
-) -> Records:
-    data = chunk.data[start:stop].tobytes()
+def has(chunk: TextChunk, character: str) -> bool:
+    """Whether the chunk holds this ASCII character. The empty one is never there."""
+    return bool(character) and bool((chunk.data == ord(character)).any())
+
+
+def codes(dialect: Dialect) -> tuple[int, int, int, bool]:
+    """The dialect as the kernels take it."""
+    quote, escape = (ord(mark) if mark else -1 for mark in (dialect.quote, dialect.escape))
+    return ord(dialect.separator), quote, escape, dialect.padded
+
+
+def _extended(earlier: TextChunk | None, chunk: TextChunk, start: int, stop: int) -> TextChunk:
     if earlier is None:
-        return Records(file, data, chunk, start)
+        return chunk.part(start, stop)
     if len(earlier.data) > LONGEST_RECORD:
         cause = f"the row is longer than the limit of {LONGEST_RECORD:,} bytes. Is a quote open?"
         raise earlier.error(cause, 0)
-    return earlier._replace(data=earlier.data + data)
+    return earlier.with_data(b"".join([earlier.data.data, chunk.data[start:stop].data]))
 
 
-def _follow(chunk: TextChunk, file: CsvFile, quoted: bool) -> tuple[bool, int, int]:
-    if not (chunk.data == _QUOTE).any():
+def _follow(chunk: TextChunk, dialect: Dialect, quoted: bool) -> tuple[bool, int, int]:
+    if not has(chunk, dialect.quote):
         # The first end matters only to one who began inside quotes.
         return quoted, 0, 0 if quoted else len(chunk.data)
     from .kernels import follow_quotes
 
-    return follow_quotes(chunk.data, ord(file.separator), quoted)
+    return follow_quotes(chunk.data, *codes(dialect), quoted)

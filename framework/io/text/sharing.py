@@ -22,6 +22,8 @@ from .text_file import TextChunk, TextFile
 # (the file's number, start, stop, bytes in a chunk, block) -> the chunks that begin in that range
 Cutter: TypeAlias = Callable[[int, int, int, int, int], Iterable[TextChunk]]
 
+KEPT_BYTES = 256 << 20
+"""How much of a block's text a reader keeps parsed, so that larger tables can still be streamed."""
 SMALLEST_SPREAD = 4096
 _SMALLEST_PIECE = 16 << 10
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sys
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -62,6 +63,13 @@ class TextChunk:
         """This chunk with other content, which must keep each line at its number."""
         return replace(self, padded=np.frombuffer(data + bytes(PADDING), np.uint8))
 
+    def part(self, start: int, stop: int) -> TextChunk:
+        """The whole lines in ``data[start:stop]``, on the same memory."""
+        before = start
+        if start and self.file.encoding != "utf-8":
+            before = len(str(self.data[:start].data, "utf-8").encode(self.file.encoding))
+        return TextChunk(self.padded[start : stop + PADDING], self.file, self.position + before)
+
     def line_at(self, offset: int) -> int:
         """The number in the file, from 1, of the line that holds ``data[offset]``.
 
@@ -78,12 +86,13 @@ class TextChunk:
 @stored_as("text-file")
 @dataclass(frozen=True)
 class TextFile:
-    """The lines of a file from byte ``start`` on. Positions count decompressed bytes."""
+    """The lines of a file from byte ``start`` to any ``end``. Positions count decompressed bytes."""
 
     source: InputFile
     compression: str | None
     encoding: str
     start: int
+    end: int = sys.maxsize
 
     @classmethod
     def of(cls, source: InputFile, encoding: str | None = None) -> TextFile:
@@ -143,6 +152,22 @@ class TextFile:
             position += size
         return replace(self, start=position)
 
+    def without_last(self, lines: int) -> TextFile:
+        """The same file without its last ``lines`` lines, of those that are not blank."""
+        if not lines:
+            return self
+        begin = self.start
+        if self.compression is None:
+            with self.source.open() as stream:
+                tail = self.source.size - lines * _PROBE_BYTES
+                begin = self._next_line(stream, tail, self.source.size)
+        starts: deque[int] = deque(maxlen=lines)
+        for position, buffer, size in self._pieces(begin, sys.maxsize, _PROBE_BYTES):
+            bounds = reversed(list(pairwise([0, *self._line_ends(buffer, size), size])))
+            filled = (a for a, b in bounds if buffer[a:b].strip(b"\0 \t\r\n"))
+            starts.extend(position + start for start in reversed(list(islice(filled, lines))))
+        return replace(self, end=starts[0] if len(starts) == lines else self.start)
+
     def line_at(self, position: int) -> int:
         """The number, from 1, of the line that begins at this byte."""
         codec = self.encoding if self._unit > 1 else "latin-1"
@@ -191,7 +216,7 @@ class TextFile:
 
     def _pieces(self, begin: int, end: int, step: int) -> Iterator[tuple[int, bytearray, int]]:
         """Undecoded runs of whole lines: position, a buffer with room for padding, and size."""
-        if begin >= end:
+        if begin >= (end := min(end, self.end)):
             return
         with self.source.open() as raw, decompressing(raw, self.compression, self.path) as stream:
             if self.compression is None:
