@@ -16,7 +16,7 @@ from typing import BinaryIO, Generic, TypeAlias, TypeVar
 
 from ...tags import stored_as
 from ..errors import InputError
-from .urls import Url, is_url, plain_path, shown
+from ..urls import Url, is_url, plain_path, shown
 
 T = TypeVar("T")
 Path: TypeAlias = str | os.PathLike[str]

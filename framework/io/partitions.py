@@ -14,8 +14,8 @@ from urllib.parse import quote, unquote
 
 from ...tags import stored_as
 from ..errors import InputError, PlanariaError
+from ..urls import Url, is_url, shown
 from .inputs import InputFile
-from .urls import Url, is_url, shown
 
 NULL = "__HIVE_DEFAULT_PARTITION__"
 TYPES_FILE = "_partition_types.json"

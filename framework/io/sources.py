@@ -108,6 +108,30 @@ class FileSources(Session[D, S]):
         )
         return read_csv(self, path_list(paths), options, self._batch_bytes(CHUNK_BYTES))
 
+    def read_json(
+        self,
+        paths: Paths,
+        *,
+        columns: Sequence[str] | None = None,
+        types: Mapping[str, Any] | None = None,
+        encoding: str | None = None,
+    ) -> D:
+        r"""The objects of JSON Lines files, one on each line, as `Columns`.
+
+        The columns are the fields of all objects, in the order in which they first appear, or
+        those in ``columns``. A missing field is a null; objects and arrays inside become Arrow's
+        structs and lists. Text stays text unless ``types`` says otherwise, as in `read_csv`;
+        ``str`` takes any value, as its JSON. Folders named ``key=value`` add a column.
+
+        >>> _ = open("log.json", "w").write('{"id": 1, "tags": ["a"]}\n{"id": 2}\n')
+        >>> ctx.read_json("log.json").all_gather()
+        [(1, ['a']), (2, None)]
+        """
+        from .json.reader import read_json
+
+        size = self._batch_bytes(CHUNK_BYTES)
+        return read_json(self, path_list(paths), columns, types or {}, encoding, size)
+
     def read_parquet(self, paths: Paths, *, columns: Sequence[str] | None = None) -> D:
         """The rows of Parquet files, as `Columns`, shared out by row group.
 

@@ -6,54 +6,59 @@ rank renames the result into place. Any step may be cut short and run again by a
 
 from __future__ import annotations
 
-import errno
 import operator
 import os
-import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
-from typing import TYPE_CHECKING, BinaryIO, TypeAlias
+from typing import Any, BinaryIO
 
 from ...tags import stored_as
 from ..columns import Batch
-from ..errors import DiskFull, InputError, PlanariaError
+from ..errors import InputError
+from ..primitives import Primitives
+from ..urls import Url, is_url, plain_path
+from ..urls import shown as without_keys
 from .inputs import Path
-
-if TYPE_CHECKING:
-    from ..primitives import Primitives
-
-# (block, its batches, where to write) -> the number of items written
-PartWriter: TypeAlias = Callable[[int, Iterable[Batch], BinaryIO], int]
-# (the parts in block order, where to write)
-Joiner: TypeAlias = Callable[[list[str], BinaryIO], None]
-# the parts in block order -> those to leave out of a folder
-Reviewer: TypeAlias = Callable[[list[str]], list[str]]
+from .parts import (
+    Contents,
+    Joiner,
+    Part,
+    PartWriter,
+    Reviewer,
+    contents_of,
+    part_name,
+    require_replaceable,
+    write_block,
+    writing,
+)
 
 # Parts that have vanished, as those in a lost host's cache may, are written again.
 _ATTEMPTS = 3
-_PART_NAME = re.compile(r"part-\d{5,}\.(txt|bin|parquet)(\.(gz|bz2|xz))?")
 
 
 def check_output(path: Path, per_block: bool = False) -> str:
     """Raise `InputError` if output cannot go to ``path``; else return it with links resolved."""
     shown = os.fspath(path)
-    target = os.path.realpath(os.path.expanduser(shown))
+    if is_url(plain := plain_path(shown)):
+        from .url_staging import check_url
+
+        check_url(Url.of(plain), per_block)
+        return plain
+    target = os.path.realpath(plain)
     folder = os.path.dirname(target)
     if target == os.devnull:
         return target
     if not shown:
         raise InputError("The name of the output is empty.")
     if per_block and os.path.isdir(target):
-        if not all(map(_PART_NAME.fullmatch, os.listdir(target))):
-            cause = "the folder holds more than an earlier output, so it is not replaced."
-            raise InputError(f"{cause} Name a new folder.", shown)
+        require_replaceable(_files_in(target), shown)
     elif not per_block and (os.path.isdir(target) or shown.endswith(os.sep)):
         raise InputError("this is a folder; name a file in it.", shown)
-    elif os.path.exists(os.path.expanduser(shown)):
+    elif os.path.exists(plain):
         if per_block:
             raise InputError("this is a file, but one file per block needs a folder.", shown)
         if not os.path.isfile(target):
@@ -76,33 +81,38 @@ def publish(
     part_suffix: str | None = None,
     join: Joiner | None = None,
     review: Reviewer | None = None,
+    keys: Sequence[str] = (),
 ) -> int:
     """Write ``dia`` to ``path`` and return the number of items.
 
-    With ``part_suffix`` the output is a folder of the parts, but for those that ``review`` names.
-    Otherwise it is one file: the parts end to end, copied in parallel, or what ``join`` makes of
-    them on one rank.
+    With ``part_suffix`` the output is a folder of the parts, but for those that ``review`` names,
+    with a subfolder for each value of the columns ``keys``. Otherwise it is one file: the parts
+    end to end, copied in parallel, or what ``join`` makes of them on one rank.
     """
     ctx = dia.ctx
     for _ in range(_ATTEMPTS):
-        staging = ctx.once(partial(_Staging.beside, os.fspath(path), part_suffix), name=name)
+        staging = ctx.once(partial(_choose_staging, os.fspath(path), part_suffix), name=name)
         if staging.target == os.devnull:
             return dia.summarize(partial(_discard, write), operator.add, name=name).value()
-        ctx.emit("temporary", path=staging.folder)
+        if local := isinstance(staging, _Staging):
+            ctx.emit("temporary", path=staging.folder)
         try:
-            written = dia.summarize(partial(staging.write, write), operator.add, name=name)
+            written = dia.summarize(partial(staging.write, keys, write), operator.add, name=name)
             # A job that stops clears its parts away, so it stops before them or after the rename.
-            with written._transient() as parts:
-                sizes = [size for _, size in parts]
-                done = True
-                if part_suffix is None and join is None and any(sizes[1:]):
-                    places = ctx.shards(partial(staging.place, [0, *accumulate(sizes)]))
-                    done = places.reduce(bool, operator.and_, name=name)
-                    sizes = [sum(sizes)]
-                done = done and ctx.once(partial(staging.commit, sizes, join, review), name=name)
+            with written._transient() as reports:
+                parts = [Part(*report) for report in reports]
+                contents, done = contents_of(parts, part_suffix), True
+                sizes = [size - contents.skips.get(n, 0) for n, size in contents.sizes.items()]
+                if local and part_suffix is None and join is None:
+                    if any(sizes[1:]):
+                        place = partial(staging.place, [0, *accumulate(sizes)], contents.skips)
+                        done = ctx.shards(place).reduce(bool, operator.and_, name=name)
+                    joined = {part_name(0, None): max(sum(sizes), parts[0].size)}
+                    contents = contents._replace(sizes=joined, length=sum(sizes))
+                done = done and ctx.once(partial(staging.commit, contents, join, review), name=name)
             if done:
                 ctx.once(staging.remove, name=name)
-                return sum(count for count, _ in parts)
+                return sum(part.items for part in parts)
         except (Exception, KeyboardInterrupt):
             staging.remove()
             raise
@@ -110,24 +120,31 @@ def publish(
     raise InputError(
         "what one rank wrote here, another cannot find. "
         "Write to a folder that all hosts share and that nothing else clears.",
-        os.fspath(path),
+        without_keys(os.fspath(path)),
     )
+
+
+def _choose_staging(path: str, part_suffix: str | None) -> Any:
+    if not is_url(plain_path(path)):
+        return _Staging.beside(path, part_suffix)
+    from .url_staging import UrlStaging
+
+    return UrlStaging.beside(path, part_suffix)
 
 
 def _discard(write: PartWriter, block: int, batches: Iterable[Batch]) -> int:
     with open(os.devnull, "w+b") as stream:
-        return write(block, batches, stream)
+        written = write(block, batches, stream)
+    return written if isinstance(written, int) else written.items
 
 
-class _UpstreamError(Exception):
-    """Carries an `OSError` of the user's own code past the handler for the output's."""
-
-
-def _shielded(batches: Iterable[Batch]) -> Iterator[Batch]:
-    try:
-        yield from batches
-    except OSError as error:
-        raise _UpstreamError(error) from None
+def _files_in(folder: str) -> Iterator[str]:
+    """All that it holds, by relative path. An empty folder counts unless it is named key=value."""
+    for entry in os.scandir(folder):
+        if entry.is_dir(follow_symlinks=False) and "=" in entry.name:
+            yield from (f"{entry.name}/{name}" for name in _files_in(entry.path))
+        else:
+            yield entry.name + "/" * entry.is_dir()
 
 
 @stored_as("output-staging")
@@ -146,60 +163,57 @@ class _Staging:
         return cls(path, target, folder, part_suffix)
 
     def write(
-        self, write: PartWriter, block: int, batches: Iterable[Batch]
-    ) -> list[tuple[int, int]]:
-        """Write one block's part, and give its items and bytes."""
-        with self._writing():
-            for folder in (self.folder, self._parts):
-                # Not makedirs: a host that lacks the target's folder must not get one.
-                try:
-                    os.mkdir(folder)
-                except FileExistsError:
-                    continue
-            with open(self._part(block), "w+b") as stream:
-                count = write(block, _shielded(batches), stream)
-                if block == 0 or self.part_suffix is not None:
-                    _flush(stream)
-                return [(count, stream.tell())]
+        self, keys: Sequence[str], write: PartWriter, block: int, batches: Iterable[Batch]
+    ) -> list[Part]:
+        """Write one block's part."""
+        with writing(self.shown):
+            return [write_block(self._create, self.part_suffix, keys, write, block, batches)]
 
-    def place(self, offsets: list[int], block: int) -> bool:
+    def place(self, offsets: list[int], skips: dict[str, int], block: int) -> bool:
         """Copy a part to its place in the first part. False if either is missing."""
         start, stop = offsets[block : block + 2]
         if block == 0 or start == stop:
             return True
-        if _size(self._part(block)) != stop - start or _size(self._part(0)) < offsets[1]:
+        own, first = (os.path.join(self._parts, part_name(b, None)) for b in (block, 0))
+        skip = skips.get(part_name(block, None), 0)
+        if _size(own) != skip + stop - start or _size(first) < offsets[1]:
             return False
-        with (
-            self._writing(),
-            open(self._part(block), "rb") as part,
-            open(self._part(0), "r+b") as whole,
-        ):
+        with writing(self.shown), open(own, "rb") as part, open(first, "r+b") as whole:
+            part.seek(skip)
             whole.seek(start)
             shutil.copyfileobj(part, whole, 1 << 20)
             _flush(whole)
         return True
 
-    def commit(self, sizes: list[int], join: Joiner | None, review: Reviewer | None) -> bool:
+    def commit(self, contents: Contents, join: Joiner | None, review: Reviewer | None) -> bool:
         """Move the output into place, unless that has happened. False if a part is missing."""
         ready = os.path.join(self.folder, "ready")
         sealed = os.path.join(self.folder, "sealed")
-        parts = [self._part(block) for block in range(len(sizes))]
-        with self._writing():
+        parts = [os.path.join(self._parts, name) for name in contents.sizes]
+        with writing(self.shown):
             if not os.path.exists(sealed):
-                if list(map(_size, parts)) != sizes:
+                if list(map(_size, parts)) != list(contents.sizes.values()):
                     return False
                 if join is not None:
                     with open(ready, "wb") as stream:
                         join(parts, stream)
                         _flush(stream)
+                for name, data in contents.extras.items():
+                    with self._create(name) as stream:
+                        stream.write(data)
                 os.mkdir(sealed)
             # From here on, whatever is gone has been dealt with by a rank that then died.
+            if self.part_suffix is None:
+                if join is None and contents.skips and os.path.exists(parts[0]):
+                    os.truncate(parts[0], contents.length)
+                self._move(parts[0] if join is None else ready)
+                return True
+            for name in contents.spare:
+                with suppress(FileNotFoundError):
+                    os.remove(os.path.join(self._parts, name))
             for part in review(list(filter(os.path.exists, parts))) if review else ():
                 os.remove(part)
-            if self.part_suffix is not None:
-                self._move(self._parts)
-            else:
-                self._move(parts[0] if join is None else ready)
+            self._move(self._parts)
         return True
 
     def remove(self) -> None:
@@ -220,25 +234,17 @@ class _Staging:
     def _parts(self) -> str:
         return os.path.join(self.folder, "parts")
 
-    def _part(self, block: int) -> str:
-        return os.path.join(self._parts, f"part-{block:05}{self.part_suffix or ''}")
-
     @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except _UpstreamError as carrier:
-            raise carrier.args[0] from carrier.args[0].__cause__
-        except OSError as error:
-            cause = f"{self.shown}: cannot be written: {error.strerror or error}."
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise DiskFull(
-                    f"{cause} Free some space or write elsewhere; while its parts are joined, "
-                    "a single file needs twice its size."
-                ) from None
-            if error.errno == errno.ENOENT:
-                raise InputError("its folder is not there on every host.", self.shown) from None
-            raise PlanariaError(cause) from None
+    def _create(self, name: str) -> Iterator[BinaryIO]:
+        path = os.path.dirname(self.folder)
+        for folder in (os.path.basename(self.folder), "parts", *name.split("/")[:-1]):
+            # Not makedirs: a host that lacks the target's folder must not get one.
+            with suppress(FileExistsError):
+                os.mkdir(path := os.path.join(path, folder))
+        with open(os.path.join(self._parts, name), "w+b") as stream:
+            yield stream
+            if name == part_name(0, None) or self.part_suffix is not None:
+                _flush(stream)
 
 
 def _size(path: str) -> int:

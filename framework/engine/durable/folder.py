@@ -10,14 +10,17 @@ A file is, in little-endian 64-bit words::
 import contextlib
 import errno
 import os
+import re
 import stat
 import struct
 from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import xxhash
 
 from ...errors import DiskFull, InputError
+from ...urls import Url
 from ..storage.serialized import Serialized
 
 VERSION = 2
@@ -33,10 +36,18 @@ class Torn(Exception):
 
 class Folder:
     def __init__(self, root: str, name: str) -> None:
-        self.root, self.path = root, os.path.join(root, name)
+        """At a URL, an upload stands in for the rename, and the store's rules for privacy."""
+        # The launcher and the engine make the root absolute, which leaves "/start/s3:/bucket".
+        url = re.search(r"(?:^|/)([a-z][a-z0-9+]+)://?(.+)", root)
+        self._url = Url.of(f"{url[1]}://{url[2]}") / name if url else None
+        self.root = self._url.parent.shown if self._url else root
+        self.path = os.path.join(self.root, name)
 
     def prepare(self) -> None:
         with self._reporting():
+            if self._url:
+                self._url.require_bucket()
+                return
             os.makedirs(self.root, 0o700, exist_ok=True)
             mode = os.stat(self.root).st_mode
             if mode & stat.S_IWOTH and not mode & stat.S_ISVTX:
@@ -46,20 +57,20 @@ class Folder:
 
     def names(self) -> list[str]:
         with self._reporting():
-            return sorted(os.listdir(self.path))
+            return sorted(self._url.files() if self._url else os.listdir(self.path))
 
     def write(self, name: str, records: Iterable[Record]) -> None:
+        if self._url:
+            with self._reporting(), (self._url / name).create() as upload:
+                _write(upload, records)
+            return
         draft = os.path.join(self.path, f"draft-{os.urandom(8).hex()}")
-        checksum = xxhash.xxh3_64()
         with self._reporting():
             try:
                 with open(
                     os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"
                 ) as file:
-                    for chunk in _encode(records):
-                        checksum.update(chunk)
-                        file.write(chunk)
-                    file.write(struct.pack("<Q", checksum.intdigest()))
+                    _write(file, records)
                     file.flush()
                     os.fsync(file.fileno())
                 os.replace(draft, os.path.join(self.path, name))
@@ -70,6 +81,8 @@ class Folder:
 
     def sync(self) -> None:
         """Make the names of the files written so far durable."""
+        if self._url:
+            return
         with self._reporting():
             descriptor = os.open(self.path, os.O_RDONLY)
             try:
@@ -80,14 +93,12 @@ class Folder:
     def read(self, name: str) -> Iterator[Record]:
         """A file's records. Damage shows at the end, so load none of them before that."""
         path, checksum = os.path.join(self.path, name), xxhash.xxh3_64()
-        if not os.path.isfile(path):
-            raise Torn(name)
-        with self._reporting(), open(path, "rb") as file:
-            status = os.fstat(file.fileno())
-            _require_private(path, status)
+        with self._reporting(), self._open(name) as file:
+            length = file.seek(0, os.SEEK_END)
+            file.seek(0)
 
             def take(size: int) -> np.ndarray:
-                if not 0 <= size <= status.st_size - file.tell():
+                if not 0 <= size <= length - file.tell():
                     raise Torn(name)
                 data = np.empty(size, np.uint8)
                 file.readinto(data.data)
@@ -120,7 +131,20 @@ class Folder:
         for name in self.names():
             if name not in kept and name.startswith(("draft-", "manifest-", "journal-", "block-")):
                 with contextlib.suppress(OSError):
-                    os.unlink(os.path.join(self.path, name))
+                    if self._url:
+                        (self._url / name).remove()
+                    else:
+                        os.unlink(os.path.join(self.path, name))
+
+    @contextlib.contextmanager
+    def _open(self, name: str) -> Iterator[Any]:
+        path = os.path.join(self.path, name)
+        if not ((self._url / name).info().is_file if self._url else os.path.isfile(path)):
+            raise Torn(name)
+        with (self._url / name).open() if self._url else open(path, "rb") as file:
+            if not self._url:
+                _require_private(path, os.fstat(file.fileno()))
+            yield file
 
     @contextlib.contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -132,7 +156,16 @@ class Folder:
                     f"{self.root}: no room for a checkpoint ({error.strerror}). The earlier ones "
                     "are whole; free some space and resume."
                 ) from None
-            raise InputError(f"cannot hold checkpoints: {error.strerror}.", self.root) from None
+            cause = f"cannot hold checkpoints: {error.strerror or error}."
+            raise InputError(cause, self.root) from None
+
+
+def _write(file: Any, records: Iterable[Record]) -> None:
+    checksum = xxhash.xxh3_64()
+    for chunk in _encode(records):
+        checksum.update(chunk)
+        file.write(chunk)
+    file.write(struct.pack("<Q", checksum.intdigest()))
 
 
 def _encode(records: Iterable[Record]) -> Iterator[bytes | memoryview]:

@@ -66,7 +66,7 @@ def stated_kind(wanted: Any, evidence: frozenset[str], options: CsvOptions, comm
         return _in_numpy("M8[us]" if clock else "M8[D]", kind)._replace(format=wanted)
     if isinstance(wanted, pa.DataType):
         return kind._replace(type=wanted)
-    times = {datetime.date: "M8[D]", datetime.datetime: "M8[us]"}
+    times: dict[type, str] = {datetime.date: "M8[D]", datetime.datetime: "M8[us]"}
     dtype = np.dtype(times.get(wanted, wanted) if isinstance(wanted, type) else wanted)
     if dtype.kind in "UTO":
         return TEXT._replace(holder=object if options.missing else None)

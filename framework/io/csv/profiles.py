@@ -68,7 +68,7 @@ class Profile:
             firsts = {example.value: example for example in reversed(both)}
             strays[family] = tuple(dict.fromkeys(firsts[e.value] for e in both))[: FEW + 1]
         counts = dict(Counter(self.counts) + Counter(later.counts))
-        return Profile(counts, later.facts | self.facts, strays)
+        return Profile(counts, self.facts | later.facts | self.facts, strays)
 
     def count(self, what: str) -> int:
         """The number of values of which this is true."""

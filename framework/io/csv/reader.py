@@ -14,6 +14,8 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from ....tags import stored_as
 from ...columns import ArrowColumn, Columns, Held
 from ...errors import InputError, InputWarning
@@ -30,7 +32,6 @@ from .header import CsvFile, CsvOptions, find_csv_files, records
 from .profiles import Example, Profile, profile_of
 from .records import beginnings, outcomes, whole_records
 from .strings import strings_of
-
 
 
 @stored_as("csv-findings")
@@ -90,7 +91,9 @@ def read_csv(ctx: Session[D, Any], paths: list[str], options: CsvOptions, chunk_
     for cause, path in findings.remarks.values():
         warn_of_guess(ctx, cause, path)
     kinds = _kinds(ctx, table, findings.profiles, evidence)
-    return chunks.map_blocks(partial(_columns, table, kinds), *kept, name="read_csv")
+    types = {name: kind.type if kind else partitions.types[name] for name, kind in kinds.items()}
+    rows = chunks.map_blocks(partial(_columns, table, kinds), *kept, name="read_csv")
+    return rows._declare(pa.schema(types))
 
 
 def _find(
@@ -247,7 +250,7 @@ def _converted(
         elif name not in arrays:
             text = table.partitions.texts[file.body.path].get(name) or ""
             column = convert(strings_of([text] * rows), kind, table.options.missing)
-        elif arrays[name].type == strings_of([]).type:
+        elif arrays[name].type == pa.large_string():
             column = convert(arrays[name], kind, table.options.missing)
         else:
             column = promote(arrays[name], kind)

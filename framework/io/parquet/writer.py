@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -59,7 +60,16 @@ def join_parts(parts: list[str], stream: BinaryIO) -> None:
             _copy(part, writer)
 
 
-def with_one_schema(parts: list[str]) -> list[str]:
+@contextmanager
+def _replacing(part: str) -> Iterator[BinaryIO]:
+    with open(f"{part}.wider", "wb") as stream:
+        yield stream
+        stream.flush()
+        os.fsync(stream.fileno())
+    os.replace(stream.name, part)
+
+
+def with_one_schema(parts: list[Any], replacing: Callable[[Any], Any] = _replacing) -> list[Any]:
     """Write again those parts whose types are narrower than the others'. Gives the empty ones.
 
     If all are empty, one that knows the columns is not among them.
@@ -70,13 +80,9 @@ def with_one_schema(parts: list[str]) -> list[str]:
     schema = _schema_of(list(footers.values()))
     for part in kept:
         if not footers[part].schema.to_arrow_schema().equals(schema):
-            with open(f"{part}.wider", "wb") as stream:
-                with _writer(stream, schema) as writer:
-                    _copy(part, writer)
-                stream.flush()
-                os.fsync(stream.fileno())
-            os.replace(stream.name, part)
-    return [part for part in parts if part not in kept]
+            with replacing(part) as stream, _writer(stream, schema) as writer:
+                _copy(part, writer)
+    return sorted(set(parts) - set(kept), key=parts.index)
 
 
 def _schema_of(footers: list[Any]) -> Any:

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any, BinaryIO
 
 from ...errors import InputError
+from ...urls import shown
 
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _MODULES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": _ZSTD}
@@ -37,7 +38,7 @@ def compression_of(head: bytes) -> str | None:
 
 def compression_named(path: str) -> str | None:
     """The suffix of the compression that a file's name asks for."""
-    suffix = os.path.splitext(path)[1].lower().replace(".zstd", ".zst")
+    suffix = os.path.splitext(shown(path).rstrip("/"))[1].lower().replace(".zstd", ".zst")
     return suffix if suffix in _MODULES else None
 
 

@@ -6,11 +6,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...columns import Batch, Column, Columns, Text, items
+from ...columns import ArrowColumn, Batch, Column, Columns, Held, Text, items
 from .compression import compressing
+from .rows import COMPILE_FROM, format_columns
 
-# Below this many values, Python is done before the compiled code has been loaded.
-COMPILE_FROM = 1024
 _VALUES_AT_ONCE = 1 << 16
 
 
@@ -44,7 +43,7 @@ def format_batch(batch: Batch, separator: str) -> Iterator[bytes | memoryview]:
         for start in range(0, len(objects), _VALUES_AT_ONCE):
             yield _format_objects(objects[start : start + _VALUES_AT_ONCE], separator)
         return
-    given = batch.to_dict().values() if isinstance(batch, Columns) else [batch]
+    given = batch.held().values() if isinstance(batch, Columns) else [batch]
     fields = [field for column in given for field in _fields(column)]
     if not fields:
         yield b"\n" * len(batch)
@@ -55,7 +54,7 @@ def format_batch(batch: Batch, separator: str) -> Iterator[bytes | memoryview]:
         if len(batch) * len(fields) < COMPILE_FROM:
             yield _format_objects(list(zip(*map(items, columns), strict=True)), separator)
         else:
-            yield _format_columns(columns, separator)
+            yield format_columns(columns, separator)
 
 
 def _format_objects(objects: list[Any], separator: str) -> bytes:
@@ -72,13 +71,32 @@ def _encode(lines: list[str]) -> bytes:
     return ("\n".join(lines) + "\n").encode("utf-8", "surrogateescape")
 
 
-def _fields(column: Column) -> list[Column]:
+def _fields(column: Held) -> list[Column]:
     """One flat column for each value of a row."""
+    if isinstance(column, ArrowColumn):
+        return _fields(_as_its_items(column))
     if isinstance(column, Text):
         return [column]
     if column.dtype.names:
         return [field for name in column.dtype.names for field in _fields(column[name])]
     return list(column.reshape(len(column), column.size // len(column)).T)
+
+
+def _as_its_items(column: ArrowColumn) -> Column:
+    """A column that prints as the rows do: integers stay whole beside a null, which is None."""
+    import pyarrow as pa
+
+    from .cells import as_text, filled, is_text
+
+    kind, types = column.type, pa.types
+    plain = is_text(kind) or types.is_integer(kind) or types.is_float64(kind)
+    if column.exact and plain and (column.data.null_count or column.holder):
+        return Text.from_arrow(filled(as_text(column.to_arrow()), "None"))
+    if types.is_decimal(kind):
+        return Text.from_arrow(filled(as_text(column.to_arrow()), "None"))
+    if column.exact and (column.data.null_count or getattr(kind, "tz", None)):
+        return Text.from_strings(map(str, column.tolist()))
+    return column.view()
 
 
 def _printable(column: Column) -> Column:
@@ -89,25 +107,3 @@ def _printable(column: Column) -> Column:
     if column.dtype.kind in "mM":
         return Text.from_strings(column.astype(str).tolist())
     return Text.from_strings(map(str, column.tolist()))
-
-
-def _format_columns(columns: list[Column], separator: str) -> memoryview:
-    from .lines_kernels import FLOAT, SIGNED, TEXT, UNSIGNED, WIDEST_NUMBER, format_rows
-
-    rows = len(columns[0])
-    # One matrix of bit patterns lets one compiled function serve every mix of types.
-    cells = np.empty((len(columns), rows + 1), np.uint64)
-    kinds = np.empty(len(columns), np.int64)
-    texts = [np.frombuffer(separator.encode(), np.uint8)]
-    for index, column in enumerate(columns):
-        if isinstance(column, Text):
-            kinds[index] = TEXT
-            cells[index] = column.offsets + sum(map(len, texts))
-            texts.append(column.data)
-        else:
-            kinds[index] = {"i": SIGNED, "u": UNSIGNED, "f": FLOAT}[column.dtype.kind]
-            cells[index, :rows].view(f"{column.dtype.kind}8")[:] = column
-    text = np.concatenate(texts)
-    output = np.empty(len(text) + cells.size * (WIDEST_NUMBER + len(texts[0]) + 1), np.uint8)
-    size = format_rows(cells, kinds, text, len(texts[0]), output)
-    return output[:size].data

@@ -86,7 +86,7 @@ class TextChunk:
 @stored_as("text-file")
 @dataclass(frozen=True)
 class TextFile:
-    """The lines of a file from byte ``start`` to any ``end``. Positions count decompressed bytes."""
+    """The lines of a file from byte ``start`` to ``end``. Positions count decompressed bytes."""
 
     source: InputFile
     compression: str | None

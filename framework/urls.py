@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any, BinaryIO, NamedTuple
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
-from ..errors import InputError
+from .errors import InputError
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://([^/?]*)(.*?)(\?\w+=.*)?", re.DOTALL)
 _ARROW_SCHEMES = {"s3a": "s3", "gcs": "gs"} | {
@@ -91,6 +91,11 @@ class Url(NamedTuple):
     def is_folder(self) -> bool:
         """Whether there is a folder, or an object with this prefix."""
         return self.info().type.name == "Directory"
+
+    def require_bucket(self) -> None:
+        """Raise if this is in an object store, in a bucket that is not there."""
+        if self.locate()[0].type_name in ("s3", "gcs") and not self._replace(path="").is_folder():
+            raise InputError("the bucket does not exist; create it first.", self.shown)
 
     def files(self) -> dict[str, int]:
         """The size of each file in this folder and below, by its relative path."""
