@@ -81,7 +81,7 @@ def _of_tiles(graph: Graph, rounds: Rounds) -> Shards:
     """In each pass, a block makes stars of as many edges between components as it has room for."""
     room = graph.vertex_count
     if graph.ctx.memory is not None:
-        room = max(edges_at_once(graph.ctx), graph.vertex_count // graph.ctx.blocks // 2)
+        room = max(edges_at_once(graph.ctx), graph.vertex_count // graph.ctx.blocks // 4)
     labels, whole = graph.numbers().shards, False
     while not whole:
         found = graph.tiles.arcs(labels).map(partial(_some_stars, room), name="union-find").cache()

@@ -33,7 +33,7 @@ from .rows import Rows
 # The number of a vertex, and the out-lists from that one on.
 _Lists = tuple[int, Rows]
 # A list takes 4 bytes per edge, so a block can join with many more edges than it can sort.
-_JOINED_PIECES = 8
+_JOINED_PIECES = 12
 
 
 def count_tiled_triangles(graph: Graph) -> int:

@@ -66,7 +66,7 @@ class EdgeList:
 
     def graph(self) -> Graph:
         """The graph of these edges and vertices."""
-        return Graph(self.edges, self.vertices, directed=self.directed)
+        return Graph(self.edges, self.vertices, directed=self.directed, cache=False)
 
 
 @stored_as("edge-tally")

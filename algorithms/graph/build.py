@@ -48,6 +48,7 @@ class Recipe:
         loops: Whether loops stay.
         table: The real ids, if the edges hold numbers that stand for them.
         group_bits: Ids that differ only in so many low bits should share a block.
+        cache: Whether to keep the edges between the passes over them.
     """
 
     edges: DIA
@@ -56,6 +57,7 @@ class Recipe:
     loops: bool = True
     table: Partition | None = None
     group_bits: int = 0
+    cache: bool = True
 
     @property
     def as_given(self) -> bool:
@@ -79,7 +81,8 @@ class Built:
 def build(recipe: Recipe, directed: bool, vertex_set: object) -> Built:
     """Run the exchanges that build a graph."""
     ctx, table = recipe.edges.ctx, recipe.table
-    edges, vertices = _cached(recipe.edges, recipe.vertices)
+    edges = _input(recipe.edges.map_blocks(edge_columns, name="edges"), recipe.cache)
+    vertices = _input(recipe.vertices.map_blocks(vertex_columns, name="vertices"), True)
     found = id_statistics(edges, vertices, directed)
     if "names" in found.kinds:
         edges, vertices, names, name_bounds = number_names(edges, vertices)
@@ -116,15 +119,10 @@ def whole_adjacency(arcs: DIA, numbers: DIA, bounds: np.ndarray, kind: str | Non
     return _build_rows(inputs, found, bounds[1:-1], True, Recipe(arcs, numbers))[0]
 
 
-def _cached(edges: DIA, vertices: DIA) -> list[Shards]:
-    # Released checkpoints know these operators by their names.
-    return [
-        streamed(dia.map_blocks(form, name=name).map_blocks(_same, name="shards").cache())
-        for dia, form, name in (
-            (edges, edge_columns, "edges"),
-            (vertices, vertex_columns, "vertices"),
-        )
-    ]
+def _input(columns: DIA, cache: bool) -> Shards:
+    # Released checkpoints know these operators by their number and names.
+    columns = columns.map_blocks(_same, name="shards")
+    return streamed(columns.cache() if cache else columns.map_blocks(_same, name="cache"))
 
 
 def _same(_: int, batches: Iterable[Any]) -> Iterable[Any]:

@@ -207,7 +207,7 @@ def _places(keys: np.ndarray, present: np.ndarray) -> np.ndarray:
     span = int(keys[-1]) - int(keys[0]) + 1 if len(keys) else 0
     if span == len(keys):
         return (present - keys[:1]).astype(np.int32, copy=False)
-    if span < 4 * len(keys):
+    if span < 16 * len(keys):
         return translate(keys, present)
     return np.searchsorted(keys, present).astype(np.int32)
 

@@ -16,7 +16,7 @@ from .adjacency import Adjacency
 from .graph import Graph
 from .layers import Layers, flattened, overlaid, values_at
 from .offers import Rule, Sparse, locate
-from .streams import Inbox, edges_at_once, post
+from .streams import Inbox, edges_at_once, post, select
 from .tiles import Outline, Tile
 from .values import VertexValues
 
@@ -34,13 +34,15 @@ class _State(NamedTuple):
     rows: np.ndarray
     values: np.ndarray
     active: np.ndarray
+    first: int
+    """The number of the block's first vertex."""
     offered: int = 0
     """How many rows made offers in the last round."""
 
 
 @stored_as("frontier-census")
 class _Census(NamedTuple):
-    """Of all blocks: ``edges`` leave active vertices, and ``resting`` recent rows are inactive."""
+    """About ``edges`` leave the active vertices, and ``resting`` recent rows are inactive."""
 
     active: int
     edges: int
@@ -81,7 +83,7 @@ class Frontier:
         self.direction: str | None = None
         if isinstance(start, VertexValues):
             base = graph.align(start).shards.cached()
-            state = base.map(partial(_all_but, default), name="start")
+            state = base.map(partial(_all_but, default), graph.outlines, name="start")
         elif default is None:
             raise InputError("Give the default value of the vertices that do not start.")
         else:
@@ -237,12 +239,12 @@ def _only(numbers: np.ndarray, values: np.ndarray, outline: Outline) -> _State:
     own = np.flatnonzero((numbers >= outline.first) & (numbers < outline.first + outline.size))
     own = own[numbers[own].argsort()]
     rows = (numbers[own] - outline.first).astype(np.int32)
-    return _State(rows, values[own], np.ones(len(own), bool))
+    return _State(rows, values[own], np.ones(len(own), bool), outline.first)
 
 
-def _all_but(default: Any, values: np.ndarray) -> _State:
+def _all_but(default: Any, values: np.ndarray, outline: Outline) -> _State:
     rows = np.arange(len(values)) if default is None else np.flatnonzero(_differ(values, default))
-    return _State(rows.astype(np.int32), values[rows], np.ones(len(rows), bool))
+    return _State(rows.astype(np.int32), values[rows], np.ones(len(rows), bool), outline.first)
 
 
 def _differ(new: np.ndarray, old: Any) -> np.ndarray:
@@ -293,7 +295,7 @@ def _take(
     waiting, offered = state.active & ~offering, int(np.count_nonzero(offering))
     state = state._replace(active=waiting, offered=offered)
     if shed:
-        state = _State(state.rows[waiting], state.values[waiting], waiting[waiting], offered)
+        state = _State._make([*select(state[:3], waiting.nonzero()[0]), *state[3:]])
     else:
         layers.append(_changes(state))
 
@@ -304,7 +306,7 @@ def _take(
     if pulling:
         found = offers.pulled(rule, inbox, edges[0], open_rows)
     else:
-        found = offers.pushed(rule, len(base), inbox, *edges)
+        found = offers.pushed(rule, range(state.first, state.first + len(base)), inbox, *edges)
     if found is None:
         return state
     rows, new = found
@@ -332,8 +334,7 @@ def _take(
         active = active | locate(state.rows[state.active], rows)[0]
         kept = kept | active
     changes = (rows, new, active) if kept.all() else (rows[kept], new[kept], active[kept])
-    rows, new, active = overlaid(state[:3], changes)
-    return _State(rows, new, active, offered)
+    return _State._make([*overlaid(state[:3], changes), *state[3:]])
 
 
 def _run_ahead(
@@ -350,7 +351,7 @@ def _run_ahead(
             active = was_active | _differ(values, before)
     kept = active.copy()
     kept[state.rows] = True
-    return _State(np.flatnonzero(kept).astype(np.int32), values[kept], active[kept], state.offered)
+    return _State(np.flatnonzero(kept).astype(np.int32), values[kept], active[kept], *state[3:])
 
 
 def _census(state: _State, adjacency: Adjacency | None = None) -> _Census:
@@ -359,10 +360,13 @@ def _census(state: _State, adjacency: Adjacency | None = None) -> _Census:
         rows, values = rows[state.active], values[state.active]
     edges, least = 0, None
     if len(rows):
-        if adjacency is not None:
+        # Many vertices have about their share of the edges; a few might be hubs.
+        if adjacency is not None and len(rows) * _EARLY_PULL_RATIO > adjacency.size:
+            edges = len(adjacency.slots) * len(rows) // adjacency.size
+        elif adjacency is not None:
             edges = int((adjacency.offsets[1:].take(rows) - adjacency.offsets.take(rows)).sum())
         if values.ndim == 1 and values.dtype.kind != "c":
-            least = np.fmin.reduce(values).item()
+            least = (np.fmin.reduce(values) if values.dtype.kind == "f" else values.min()).item()
     return _Census(len(rows), edges, len(state.rows) - len(rows), state.offered, least)
 
 

@@ -37,6 +37,8 @@ class Graph:
             kept. List an undirected edge once, in either direction.
         vertices: Ids of further vertices. They may repeat, and may be ends of edges.
         directed: Whether an edge leads from its tail to its head only.
+        cache: Whether to keep the edges between the two passes that build the graph. Edges that
+            are cached `Columns` already need no second copy.
 
     >>> from planaria import Context
     >>> with Context() as ctx:
@@ -46,7 +48,12 @@ class Graph:
     """
 
     def __init__(
-        self, edges: DIA, vertices: DIA | range | None = None, *, directed: bool = True
+        self,
+        edges: DIA,
+        vertices: DIA | range | None = None,
+        *,
+        directed: bool = True,
+        cache: bool = True,
     ) -> None:
         if not isinstance(edges, DIA):
             raise TypeError("A graph's edges must be a DIA. Use ctx.distribute for a list.")
@@ -55,7 +62,7 @@ class Graph:
         if vertices is None or isinstance(vertices, range):
             listed = partial(_share_of, vertices or range(0), ctx.blocks)
             vertices = ctx.generate_blocks(listed, name="vertices")
-        self._recipe: Recipe | None = Recipe(edges, vertices)
+        self._recipe: Recipe | None = Recipe(edges, vertices, cache=cache)
         self._vertex_set = object()
         self._built: Built | None = None
         self._reversed: Graph | None = None
@@ -63,9 +70,15 @@ class Graph:
         self._striped: Tiles | None = None
         self._adjacency: Shards | None = None
 
-    def build(self) -> Graph:
-        """Build the adjacency now, if that has not happened yet."""
+    def build(self, keep_input: bool = True) -> Graph:
+        """Build the adjacency now, if that has not happened yet.
+
+        Without ``keep_input`` the graph lets go of the edges as they were given, which frees them
+        if they are cached. `edges` then lists them in sorted order.
+        """
         _ = self._parts
+        if not keep_input:
+            self._recipe = None
         return self
 
     def checkpoint(self) -> Graph:

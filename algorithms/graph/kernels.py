@@ -14,11 +14,26 @@ def mark(values: np.ndarray, low: int, present: np.ndarray) -> None:
         present[np.uint64(value - low)] = True
 
 
+@inline
+def _ones(word: np.uint64) -> np.uint64:
+    """The set bits of a word. LLVM knows this form, and makes one instruction of it."""
+    word = word - (word >> np.uint64(1) & np.uint64(0x5555555555555555))
+    pairs = np.uint64(0x3333333333333333)
+    word = (word & pairs) + (word >> np.uint64(2) & pairs)
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return word * np.uint64(0x0101010101010101) >> np.uint64(56)
+
+
 @kernel
 def read_table(table: np.ndarray, low: int, queries: np.ndarray, found: np.ndarray) -> None:
+    """A word of the table has a bit for each of 32 keys, and above them the count before those."""
     for i in range(len(queries)):
         place = np.uint64(queries[i] - low)
-        found[i] = table[place] if place < np.uint64(len(table)) else -1
+        cell = place >> np.uint64(5)
+        word = table[cell] if cell < np.uint64(len(table)) else np.uint64(0)
+        bit = np.uint64(1) << (place & np.uint64(31))
+        before = (word >> np.uint64(32)) + _ones(word & (bit - np.uint64(1)))
+        found[i] = np.int64(before) if word & bit else -1
 
 
 @inline

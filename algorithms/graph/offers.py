@@ -6,7 +6,7 @@ their tails.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,18 @@ from .adjacency import Adjacency, by_vertex
 from .radix import FEW_PAIRS
 from .relabel import readonly, run_starts, stable_order
 from .streams import Inbox, joined
-from .tiles import LOW_HALF, Outline, Tile, to_their_owners, with_tiles
+from .tiles import LOW_HALF, Outline, Tile, with_tiles
 
 Sparse = tuple[np.ndarray, np.ndarray]
 """Some rows, and a value for each."""
 
-# The kinds of message: offers to the receiver's rows, the sender's active rows, or a bit for each
+# The kinds of message: offers by vertex number, the sender's active rows, or a bit for each
 # row that the receiver reads. The second and third have the values of the active rows.
 _OFFERS, _ROWS, _BITS = range(3)
 # Sorting a few keys beats an array with a place for every key.
 _DENSE_RATIO = 8
+# One message for all receivers is cheaper than one for each, while it is this small in all.
+_SHARED_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -127,26 +129,28 @@ def push_to_tiles(
         yield from _to_owners(bounds, hubs[offered[0]], offered[1])
 
 
-def pushed(rule: Rule, size: int, inbox: Inbox, tiles: Iterable[Tile] = ()) -> Sparse | None:
-    """The offers to a block's rows after either kind of push."""
+def pushed(rule: Rule, own: range, inbox: Inbox, tiles: Iterable[Tile] = ()) -> Sparse | None:
+    """The offers to the rows of a block, which has these numbers, after either kind of push."""
 
     def pieces() -> Iterator[Sparse]:
         for (kind, rows, values), group in with_tiles(inbox, tiles):
             if kind == _OFFERS:
-                yield rows, values
+                start, stop = rows.searchsorted((own.start, own.stop))
+                yield rows[start:stop] - own.start, values[start:stop]
             else:
                 yield from _along_tiles(rule, (rows, values), group)
 
-    return rule.combined(size, pieces())
+    return rule.combined(len(own), pieces())
 
 
 def announce(active: Sparse, adjacency: Adjacency) -> Iterator[tuple[Any, Any]]:
     """Tell each block which of its slots are active, for a pull. Equal values travel once."""
     rows, values = active
     mask = np.zeros(adjacency.size, bool)
-    mask[rows] = True
-    bits = np.ascontiguousarray(values).reshape(len(values), -1).view(f"u{min(values.itemsize, 8)}")
-    equal = bool((bits == bits[0]).all())
+    mask[rows.astype(np.intp)] = True
+    bits = np.ascontiguousarray(values).view(f"u{min(values.itemsize, 8)}").ravel()
+    width = len(bits) // len(values)
+    equal = bool((bits[width:] == bits[: len(bits) - width]).all())
     if whole := [block for block, read in adjacency.readers.items() if read is None]:
         yield whole, (_BITS, np.packbits(mask), values[:1].copy() if equal else values)
     for block, read in adjacency.readers.items():
@@ -198,9 +202,15 @@ def pulled(
 
 def _to_owners(
     bounds: np.ndarray, numbers: np.ndarray, offers: np.ndarray
-) -> Iterator[tuple[int, Any]]:
-    for block, (rows, values) in to_their_owners(bounds, numbers, offers):
-        yield block, (_OFFERS, rows.astype(np.int32), values)
+) -> Iterator[tuple[Any, Any]]:
+    cuts = numbers.searchsorted(bounds).tolist()
+    blocks = [block for block, (start, stop) in enumerate(pairwise(cuts)) if start < stop]
+    if offers.nbytes * len(blocks) <= _SHARED_BYTES:
+        yield blocks, (_OFFERS, numbers, offers)
+        return
+    for block in blocks:
+        run = slice(cuts[block], cuts[block + 1])
+        yield block, (_OFFERS, numbers[run], offers[run])
 
 
 def _along_tiles(rule: Rule, active: Sparse, tiles: Iterable[Tile]) -> Iterator[Sparse]:

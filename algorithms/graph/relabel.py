@@ -48,7 +48,9 @@ def distinct(*parts: np.ndarray) -> np.ndarray:
     present = np.zeros(high - low + 1, bool)
     for part in filled:
         mark(readonly(part), low, present)
-    return (np.flatnonzero(present) + low).astype(dtype, copy=False)
+    values = np.flatnonzero(present)
+    values += low
+    return values.astype(dtype, copy=False)
 
 
 def translate(keys: np.ndarray, *queries: np.ndarray) -> np.ndarray:
@@ -64,9 +66,8 @@ def translate(keys: np.ndarray, *queries: np.ndarray) -> np.ndarray:
     found = np.empty(total, np.int32)
     outputs = np.split(found, np.cumsum([len(part) for part in queries[:-1]], dtype=np.int64))
     low, high = int(keys[0]), int(keys[-1])
-    if high - low < _TABLE_FACTOR * max(total // 2, len(keys)):
-        table = np.full(high - low + 1, -1, np.int32)
-        table[keys - np.int64(low)] = np.arange(len(keys), dtype=np.int32)
+    if high - low < _TABLE_FACTOR * max(total, 4 * len(keys)):
+        table = _rank_table(keys, low, high)
         for part, output in zip(queries, outputs, strict=True):
             read_table(table, low, readonly(part), output)
     else:
@@ -76,6 +77,17 @@ def translate(keys: np.ndarray, *queries: np.ndarray) -> np.ndarray:
         for part, output in zip(queries, outputs, strict=True):
             read_hash_table(cells, bits, readonly(part.astype(np.int64, copy=False)), output)
     return found
+
+
+def _rank_table(keys: np.ndarray, low: int, high: int) -> np.ndarray:
+    """What `read_table` takes. With two bits for each possible key, it tends to stay in cache."""
+    from .kernels import mark
+
+    present = np.zeros(((high - low) // 32 + 1) * 32, bool)
+    mark(readonly(keys), low, present)
+    table = np.packbits(present, bitorder="little").view("<u4").astype(np.uint64)
+    table[1:] |= np.cumsum(np.bitwise_count(table[:-1]), dtype=np.uint64) << np.uint64(32)
+    return table
 
 
 def relabel(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

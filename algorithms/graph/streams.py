@@ -15,8 +15,8 @@ FEWEST_AT_ONCE, MOST_AT_ONCE = 1 << 12, 1 << 21
 
 
 def edges_at_once(ctx: Context) -> int:
-    """How many edges a function may work on at a time, with some 64 bytes for each."""
-    return min(max((ctx.working_memory or 1 << 62) // 64, FEWEST_AT_ONCE), MOST_AT_ONCE)
+    """How many edges a function may work on at a time, with some 100 bytes for each."""
+    return min(max((ctx.working_memory or 1 << 62) // 128, FEWEST_AT_ONCE), MOST_AT_ONCE)
 
 
 def streamed(dia: DIA) -> Shards:

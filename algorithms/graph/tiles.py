@@ -165,7 +165,7 @@ def with_tiles(
         used = source
 
 
-def to_their_owners(
+def _to_their_owners(
     bounds: np.ndarray, numbers: np.ndarray, values: np.ndarray
 ) -> Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]:
     """Address ``(rows, values)`` to the owners of some vertices, which ascend."""
@@ -235,7 +235,7 @@ def _send_values(
     for tile in to_hubs:
         totals = fold(tile, values, totals)
     if totals is not None:
-        yield from to_their_owners(bounds, hubs, totals)
+        yield from _to_their_owners(bounds, hubs, totals)
 
 
 def fold_rows(fold: Any, ufunc: np.ufunc, tiles: Iterable[Tile], inbox: Inbox) -> np.ndarray:

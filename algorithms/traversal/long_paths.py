@@ -29,7 +29,7 @@ LOCAL_ARCS = 1 << 24
 """Without ``--memory``, one rank takes up to this many directed edges."""
 _ARC_BYTES = 64
 # A round costs as much as this many edges do on one rank, or as those do that are regrouped.
-_ROUND_ARCS, _REGROUPED_ARCS = 50_000, 5_000
+_ROUND_ARCS, _REGROUPED_ARCS = 100_000, 10_000
 
 
 class Shortcut:

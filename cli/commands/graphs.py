@@ -257,7 +257,7 @@ def _search(
 
 def _build(graph: Graph) -> Graph:
     with graph.ctx.phase("read"):
-        return graph.build()
+        return graph.build(keep_input=False)
 
 
 def write_values(ctx: Context, values: VertexValues, output: str | None) -> None:
