@@ -22,7 +22,7 @@ from ...framework.io.csv.dialect import (
     stated_separator,
 )
 from ...tags import stored_as
-from .column_roles import (
+from ..graph.column_roles import (
     chosen_columns,
     direction_columns,
     doubt_about_ends,

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...framework import InputError, TextFile
 from ...framework.io.csv.dialect import BLANKS, is_number, split_line
-from .column_roles import names_the_ends
+from ..graph.column_roles import names_the_ends
 from .edge_dialect import EdgeDialect, edge_dialect, first_lines, marks_names
 from .edge_list import ReadOptions
 

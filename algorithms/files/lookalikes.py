@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ...framework.io.csv.dialect import SAMPLE_ROWS, is_number
-from .column_roles import names_the_ends, weight_title
+from ..graph.column_roles import names_the_ends, weight_title
 
 Rows = Sequence[list[str]]
 _WIDEST_EDGE = 32

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...framework import Columns, Context, InputError, Text, file_info, warn_of_guess
-from .column_roles import (
+from ..graph.column_roles import (
     chosen_columns,
     direction_columns,
     doubt_about_ends,

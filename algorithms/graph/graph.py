@@ -39,6 +39,9 @@ class Graph:
         directed: Whether an edge leads from its tail to its head only.
         cache: Whether to keep the edges between the two passes that build the graph. Edges that
             are cached `Columns` already need no second copy.
+        tail, head, weight: The names of these columns, where ``edges`` is a table. Without them
+            the columns count in their order, unless titles such as ``src`` and ``dst`` say
+            that the ends do not come first.
 
     >>> from planaria import Context
     >>> with Context() as ctx:
@@ -54,9 +57,17 @@ class Graph:
         *,
         directed: bool = True,
         cache: bool = True,
+        tail: str | None = None,
+        head: str | None = None,
+        weight: str | None = None,
     ) -> None:
         if not isinstance(edges, DIA):
             raise TypeError("A graph's edges must be a DIA. Use ctx.distribute for a list.")
+        if (tail, head, weight) != (None, None, None):
+            if tail is None or head is None:
+                raise TypeError("Name the columns of both ends, with tail= and head=.")
+            roles = {"tail": tail, "head": head} | ({} if weight is None else {"weight": weight})
+            edges = edges.select(*dict.fromkeys(roles.values())).rename(**roles).select(*roles)
         self.ctx = ctx = edges.ctx
         self.directed = directed
         if vertices is None or isinstance(vertices, range):

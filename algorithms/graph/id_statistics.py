@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...framework import Columns, InputError, Shards, Text
 from ...tags import stored_as
+from .column_roles import roles_in_table
 
 SIGN_BIT = 1 << 63
 _POINTS_PER_BATCH = 1024
@@ -48,7 +50,8 @@ def edge_columns(_: int, batches: Iterable[Any]) -> Iterator[Columns]:
         columns = _columns_of(batch)
         if len(columns) not in (2, 3):
             raise InputError(
-                f"An edge must be (tail, head) or (tail, head, weight), not {batch[0]!r}."
+                f"An edge must be (tail, head) or (tail, head, weight), not {batch[0]!r}. "
+                "If the items have columns, name them with tail=, head= and weight=."
             )
         edges = Columns(tail=as_ids(columns[0]), head=as_ids(columns[1]))
         yield edges.assign(weight=_as_weights(columns[2])) if len(columns) == 3 else edges
@@ -61,6 +64,13 @@ def vertex_columns(_: int, batches: Iterable[Any]) -> Iterator[Columns]:
 
 
 def _columns_of(batch: Any) -> list[Any]:
+    titles = batch.names if isinstance(batch, Columns) else getattr(batch[0], "_fields", ())
+    columns = _by_position(batch)
+    roles = None if titles[:2] in ((), ("tail", "head")) else roles_in_table(titles)
+    return columns if roles is None else [columns[role] for role in roles]
+
+
+def _by_position(batch: Any) -> list[Any]:
     if isinstance(batch, Columns):
         return [batch[name] for name in batch.names]
     if isinstance(batch, np.ndarray) and batch.ndim == 2:
@@ -75,6 +85,8 @@ def _columns_of(batch: Any) -> list[Any]:
 
 def _as_weights(values: Any) -> np.ndarray:
     weights = np.asarray(values)
+    if weights.dtype == object and all(isinstance(weight, Decimal) for weight in weights):
+        weights = weights.astype(np.float64)
     if weights.dtype.kind not in "biuf" or weights.ndim != 1:
         raise InputError(f"Edge weights must be numbers; these start with {values[0]!r}.")
     exact = weights.dtype.kind != "f" and int(weights.max()) < SIGN_BIT

@@ -140,6 +140,23 @@ class VertexValues(NDArrayOperatorsMixin):
         rows = self.shards.map(lambda array, ids: Columns(id=ids, value=array), self._partition.ids)
         return rows.to_dia()
 
+    def join_to(self, table: DIA, on: str = "id", name: str = "value") -> DIA:
+        """The table with a further column ``name``: the value of the vertex whose id is in ``on``.
+
+        It is null for a row whose id is not a vertex.
+
+        >>> from planaria.algorithms import Graph
+        >>> calls = ctx.distribute([{"call": 1, "caller": "a", "callee": "b"}])
+        >>> degree = Graph(calls, tail="caller", head="callee").out_degree()
+        >>> people = ctx.distribute([{"name": "a"}, {"name": "c"}])
+        >>> degree.join_to(people, "name", "calls").sort("name").all_gather()
+        [('a', 1), ('c', None)]
+        """
+        if name == on:
+            raise ValueError(f"The values need another name than the ids, not {name!r}.")
+        values = self.to_dia().rename(**{on: "id", name: "value"})
+        return table.join(values, on, how="left")
+
     def ids_where(self) -> DIA:
         """A DIA of ``Columns(id)``: the vertices whose value is true, in id order."""
         return self.shards.map(

@@ -14,6 +14,7 @@ MODULES = {
     "algorithms.components_kernels": "algorithms.connectivity.components_kernels",
     "algorithms.cores": "algorithms.density.cores",
     "algorithms.cores_kernels": "algorithms.density.cores_kernels",
+    "algorithms.files.column_roles": "algorithms.graph.column_roles",
     "algorithms.files.sniffing": "algorithms.files.edge_dialect",
     "algorithms.generators.geometric.layout": "algorithms.generators.geometric.cells",
     "algorithms.graph.survey": "algorithms.graph.id_statistics",

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ....framework import Columns, Context, InputError, Piece, Text, TextFile, warn_of_guess
-from ..column_roles import weight_title
+from ...graph.column_roles import weight_title
 from ..edge_list import EdgeList, ReadOptions, settle, with_directions
 from ..tables import having
 

@@ -74,6 +74,17 @@ def end_columns(titles: Sequence[str], path: str) -> tuple[int, int]:
     return first, first + (2 if _RELATION.fullmatch(between) or _LABEL.fullmatch(between) else 1)
 
 
+def roles_in_table(titles: Sequence[str]) -> list[int] | None:
+    """The tail, the head and any weight, if the titles say that the ends do not come first."""
+    ends = _titled_ends(titles)
+    if ends is None and len(titles) == 3 and _plain(titles[0]) in ("edge", "edgeid", "row"):
+        ends = 1, 2
+    if ends is None or (max(ends) == 1 and len(titles) <= 3):
+        return None
+    weight = weight_title(["" if index in ends else title for index, title in enumerate(titles)])
+    return [*ends] if weight is None else [*ends, weight]
+
+
 def doubt_about_ends(titles: Sequence[str], tail: int) -> str | None:
     """What the user should know if the titles are read in one of two usual senses."""
     name = _plain(titles[tail]) if tail < len(titles) else ""
