@@ -1,14 +1,18 @@
-"""Messages, bytes and memory per rank at 16 to 256 in-process ranks, and a model for 6,144.
+"""Messages, bytes, CPU and memory per rank at 16 to 1,024 in-process ranks; a model for 6,144.
 
-These are counts, not times, so they do not depend on the machine. The data per rank is small and
+But for the CPU time, these do not depend on the machine. The data per block is small and
 fixed; whatever grows is the cost of having more ranks.
 """
 
 import math
+import multiprocessing
 import operator
-import tracemalloc
+import os
+import resource
+import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from multiprocessing.connection import Connection
 
 import numpy as np
 from harness import Row, main
@@ -19,11 +23,12 @@ from planaria.checkpoint import Store
 from planaria.comm import Communicator, Kill
 from planaria.comm.inprocess import run_ranks
 
-RANKS = (16, 32, 64, 128, 256)
+RANKS = tuple(map(int, os.environ.get("PLANARIA_BENCH_RANKS", "16 64 256 1024").split()))
 MODEL_RANKS = 6144
 ITEMS = 1024  # per block: enough for nearly every block to have something for every other
 LAWS: dict[str, Callable[[int], float]] = {  # from the slowest growth to the fastest
     "log p": math.log2,
+    "√p": math.sqrt,
     "p": float,
     "p log p": lambda p: p * math.log2(p),
     "p √p": lambda p: p**1.5,
@@ -94,22 +99,33 @@ def _graph(ctx: Context, comm: Communicator) -> Callable[[], bool]:
     return lambda: graph.sum_over_in_edges(graph.full(1)).sum() == ctx.blocks * ITEMS
 
 
-def count(workload: Workload, ranks: int, blocks_per_rank: int) -> tuple[float, float, float]:
-    """The busiest rank's messages and KiB sent in the step, and the job's peak KiB per rank."""
+def count(workload: Workload, ranks: int) -> tuple[float, ...]:
+    """Messages and KiB of the busiest rank, CPU milliseconds of the mean one, and its peak KiB."""
 
-    def job(comm: Communicator) -> tuple[int, int]:
-        with Context(comm=comm, blocks=blocks_per_rank * ranks) as ctx:
+    def job(comm: Communicator) -> tuple[float, ...]:
+        with Context(comm=comm) as ctx:
             step = workload(ctx, comm)
-            messages, sent = comm.messages_sent, comm.bytes_sent
+            before = comm.messages_sent, comm.bytes_sent, time.thread_time()
             if not step():
                 raise RuntimeError(f"a wrong answer on {ranks} ranks")
-            return comm.messages_sent - messages, comm.bytes_sent - sent
+            after = comm.messages_sent, comm.bytes_sent, time.thread_time()
+            return tuple(np.subtract(after, before))
 
-    tracemalloc.start()
-    messages, sent = map(max, zip(*run_ranks(job, ranks).results.values(), strict=True))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return messages, sent / 1024, peak / ranks / 1024
+    def in_child(pipe: Connection) -> None:
+        idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        messages, sent, seconds = zip(*run_ranks(job, ranks).results.values(), strict=True)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle
+        pipe.send((max(messages), max(sent) / 1024, np.mean(seconds) * 1000, peak / ranks))
+
+    # A fresh process for each count, whose peak is its own.
+    forks = multiprocessing.get_context("fork")
+    answer, pipe = forks.Pipe(duplex=False)
+    child = forks.Process(target=in_child, args=(pipe,))
+    child.start()
+    pipe.close()
+    counts = answer.recv()
+    child.join()
+    return counts
 
 
 def extrapolate(
@@ -129,28 +145,31 @@ def extrapolate(
 
 
 def rows(
-    title: str, workload: Workload, blocks_per_rank: int, logarithmic: bool = False
+    title: str, workload: Workload, logarithmic: bool = False, sizes: Sequence[int] = RANKS
 ) -> Iterator[Row]:
-    count(workload, 4, blocks_per_rank)  # imports and compilation are not the ranks' memory
-    counts = zip(*(count(workload, ranks, blocks_per_rank) for ranks in RANKS), strict=True)
+    # Imports and compilation are not the ranks' time or memory.
+    run_ranks(lambda comm: workload(Context(comm=comm), comm)(), 4)
+    counts = zip(*(count(workload, ranks) for ranks in sizes), strict=True)
     # How much each may grow from the fewest ranks to the most: as log p, and as p. A table of
     # blocks by blocks on every rank would make memory grow as p².
     limits = {
-        "messages": math.log(RANKS[-1], RANKS[0]) if logarithmic else None,
+        "messages": math.log(sizes[-1], sizes[0]) if logarithmic else None,
         "KiB sent": None,
-        "KiB of memory": RANKS[-1] / RANKS[0],
+        "ms of CPU": None,
+        "KiB of memory": sizes[-1] / sizes[0],
     }
     # Every rank knows the members and the blocks' owners, so memory is at least linear.
-    slowest = {"messages": "log p", "KiB of memory": "p"}
+    slowest = {"messages": "log p", "ms of CPU": "log p", "KiB of memory": "p"}
     for (unit, limit), values in zip(limits.items(), counts, strict=True):
         laws = list(LAWS)[list(LAWS).index(slowest[unit]) :]
-        law, predicted = extrapolate(RANKS, values, laws)
+        law, predicted = extrapolate(sizes, values, laws)
         # Bytes grow at least as the messages do, even where a sample of bounded size hides that.
         slowest.setdefault("KiB sent", law if law in LAWS else "log p")
-        series = dict(zip(map(str, RANKS), values, strict=True))
+        by_size = dict(zip(sizes, values, strict=True))
+        series = {f"{ranks:,}": by_size.get(ranks, math.nan) for ranks in RANKS}
         yield Row(
             "Scale",
-            f"{title} ({blocks_per_rank}p blocks)".replace("(1p", "(p"),
+            title,
             values[-1],
             f"at {RANKS[0]} ranks",
             values[0],
@@ -162,27 +181,27 @@ def rows(
 
 
 def sparse() -> Iterator[Row]:
-    yield from rows("Sum of one number per block", _sum, 4, logarithmic=True)
-    yield from rows("1 KiB to the next block", _ring, 4, logarithmic=True)
-    yield from rows("The same, losing a rank", partial(_ring, kill=True), 4)
-    yield from rows("Prefix sum", _number, 4, logarithmic=True)
+    yield from rows("Sum of one number per block", _sum, logarithmic=True)
+    yield from rows("1 KiB to the next block", _ring, logarithmic=True)
+    yield from rows("The same, losing a rank", partial(_ring, kill=True))
+    yield from rows("Prefix sum", _number, logarithmic=True)
 
 
 def store() -> Iterator[Row]:
-    yield from rows("Store: submit 16 ranges of 1 KiB, load another rank's", _store, 1)
+    yield from rows("Store: submit 16 ranges of 1 KiB, load another rank's", _store)
 
 
-# These have a segment for each pair of blocks, all in one process. So they get one block per rank.
 def shuffle() -> Iterator[Row]:
-    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce, 1)
+    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce)
 
 
+# These make an object for each pair of blocks, which one process cannot hold for 1,024 ranks.
 def sort() -> Iterator[Row]:
-    yield from rows(f"Sort {ITEMS:,} rows per block", _sort, 1)
+    yield from rows(f"Sort {ITEMS:,} rows per block", _sort, sizes=RANKS[:3])
 
 
 def graph() -> Iterator[Row]:
-    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, 1)
+    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, sizes=RANKS[:3])
 
 
 if __name__ == "__main__":

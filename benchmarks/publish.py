@@ -1,6 +1,7 @@
 """Writes docs/performance.md and its plot from the rows that the benchmarks recorded."""
 
 import json
+import math
 import os
 import platform
 import re
@@ -39,15 +40,17 @@ SECTIONS = {
 }
 SCALE = """## Scale
 
-Counted with the ranks as threads of one process, which run the protocol that MPI runs. The data per
-rank is small and fixed, so whatever grows is the cost of having more ranks. Messages and bytes are
-the busiest rank's, without MPI's agreements; memory is the peak of all ranks together, over p.
+Counted with the ranks as threads of one process, which run the protocol that MPI runs, and with the
+default blocks: four for each rank, or two beyond 256 ranks. The data per block is small and fixed,
+so whatever grows is the cost of having more ranks. Messages and bytes are the busiest rank's,
+without MPI's agreements. CPU time is the mean rank's, and includes the threads' taking turns.
+Memory is the process's peak over p.
 
 **The last column is a model, not a measurement.** It is a + b f(p), with the f that fits the counts
 best (for bytes, none slower than the messages'; for memory, none slower than p), and is blind to
-costs that are still small at 256 ranks. Small collectives and sparse exchanges must grow no faster
-than log p. Memory must grow no faster than p, which a table of blocks by blocks on a rank would
-break. `make test-long` runs 64 real ranks, three of which are killed."""
+costs that are still small at the largest count. Small collectives and sparse exchanges must grow no
+faster than log p. Memory must grow no faster than p, which a table of blocks by blocks on a rank
+would break. `make test-long` runs 64 real ranks, three of which are killed."""
 
 
 def recorded() -> list[Row]:
@@ -76,6 +79,8 @@ def machine() -> str:
 
 
 def number(value: float) -> str:
+    if math.isnan(value):
+        return ""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
@@ -111,7 +116,7 @@ def section(name: str, rows: list[Row]) -> str:
 
 
 def counts(unit: str, rows: list[Row]) -> str:
-    head = [f"{unit[0].upper()}{unit[1:]} per rank, at p =", *rows[0].series, "f", "Growth to 256"]
+    head = [f"{unit[0].upper()}{unit[1:]} per rank, at p =", *rows[0].series, "f", "Growth"]
     lines = []
     for row in rows:
         growth = ", ".join(filter(None, [f"{row.ratio:.1f}x", verdict(row)]))

@@ -1,6 +1,7 @@
 """Collective calls that succeed on every survivor or fail on every survivor."""
 
 import contextlib
+import math
 import operator
 import threading
 import time
@@ -8,10 +9,11 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
+from . import grid
 from .errors import CommunicationError, RankFailure
 from .injection import Kill
 from .transport import Transport
-from .wire import Frames, allocate, decode, encode
+from .wire import SEPARATE_BYTES, Frames, allocate, decode, encode
 
 T = TypeVar("T")
 
@@ -40,6 +42,8 @@ class Communicator:
 
     direct_limit = 12
     """Up to this many ranks, an exchange sends to every peer instead of routing announcements."""
+    grid_limit = 64
+    """Beyond this many, the small messages of a dense exchange go over a grid, in two steps."""
 
     def __init__(
         self,
@@ -135,16 +139,20 @@ class Communicator:
             raise ValueError(f"rank {min(strangers)} is not a live rank")
         sends = {rank: encode(value) for rank, value in outgoing.items() if rank != self.rank}
         self._begin()
+        relayed: dict[int, Frames] = {}
         if senders is not None:
             sources = [rank for rank in senders if rank != self.rank]
         elif len(self.members) <= self.direct_limit:
             sources = [rank for rank in self.members if rank != self.rank]
             sends = {rank: sends.get(rank, []) for rank in sources}
         else:
-            sources = self._announce(sends)
+            if len(self.members) > self.grid_limit and self._is_dense(len(sends)):
+                relayed, sends, sources = self._relay(sends)
+            else:
+                sources = self._announce(sends)
             # A send that its receiver never heard of would not finish.
             self._conclude()
-        arrived = self._transfer(sends, sources)
+        arrived = relayed | self._transfer(sends, sources)
         received = {rank: decode(frames) for rank, frames in arrived.items() if frames}
         if self.rank in outgoing:
             received[self.rank] = outgoing[self.rank]
@@ -232,6 +240,23 @@ class Communicator:
         self._transfer(dict.fromkeys(reversed(children), frames), [])
         self._end()
         return value if parent is None else decode(frames)
+
+    def _is_dense(self, destinations: int) -> bool:
+        """Whether some rank has more to send to than it would on the grid."""
+        return not self._conclude(destinations <= 2 * math.isqrt(len(self.members)))
+
+    def _relay(
+        self, sends: Mapping[int, Frames]
+    ) -> tuple[dict[int, Frames], dict[int, Frames], list[int]]:
+        """Deliver the small messages, and announce the others, which are not worth two trips.
+
+        Gives what has arrived, what is still to send, and from whom more will come.
+        """
+        large = {r: f for r, f in sends.items() if len(f) > 1 or len(f[0]) > 2 * SEPARATE_BYTES}
+        notes = {rank: None if rank in large else frames for rank, frames in sends.items()}
+        arrived = grid.route(self.members, self.rank, notes, self._transfer)
+        small = {rank: frames for rank, frames in arrived.items() if frames}
+        return small, large, sorted(arrived.keys() - small.keys())
 
     def _announce(self, destinations: Iterable[int]) -> list[int]:
         """Learn who sends to this rank, by routing notes in log p steps (Bruck's pattern)."""

@@ -1,9 +1,10 @@
-"""Large values that many functions read, kept once per rank."""
+"""Large values that many functions read, kept once per rank or host."""
 
+from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 from .engine.storage.captured import Shared
-from .engine.storage.serialized import serialize
+from .engine.storage.serialized import Serialized, serialize
 
 T = TypeVar("T")
 
@@ -15,8 +16,9 @@ class Broadcast(Shared[T]):
     be guarded, and must be left as they are.
     """
 
-    def __init__(self, value: T) -> None:
-        super().__init__(serialize(value, from_script=True), _read_only)
+    def __init__(self, value: T, place: Callable[[Serialized], Serialized] | None = None) -> None:
+        serialized = serialize(value, from_script=True)
+        super().__init__(serialized if place is None else place(serialized), _read_only)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Broadcast, (self.value,)

@@ -63,13 +63,14 @@ class Session(Generic[D, S]):
     def broadcast(self, value: T) -> Broadcast[T]:
         """A read-only handle that functions capture instead of a large value.
 
-        Every rank passes the same value, so nothing is sent.
+        Every rank passes the same value, so nothing is sent. Under the launcher, the ranks of a
+        host share one copy of large arrays.
 
         >>> names = ctx.broadcast({0: "zero", 1: "one"})
         >>> ctx.generate(2).map(lambda number: names.value[number]).all_gather()
         ['zero', 'one']
         """
-        return Broadcast(value)
+        return Broadcast(value, self._engine.hold_in_common)
 
     def once(self, fn: Callable[[], T], *, name: str = "once", verify: bool = False) -> T:
         """Call ``fn`` on one rank, and give all ranks its value or its exception.

@@ -12,7 +12,7 @@ class Budget:
     """A fixed ``limit`` for this rank or, without one, half of the memory that there is."""
 
     def __init__(self, limit: int | None, neighbours: int) -> None:
-        self.limit, self._neighbours = limit, neighbours
+        self.limit, self.neighbours = limit, neighbours
         self._granted = _STEP
 
     def allows(self, taken: int, more: int) -> bool:
@@ -21,7 +21,7 @@ class Budget:
         if taken + more > self._granted:
             wanted = taken + more + _STEP
             # All ranks of the host grow alike, and as much again must stay free for their work.
-            if self._available() < (2 * wanted - taken) * self._neighbours + _RESERVE:
+            if self._available() < (2 * wanted - taken) * self.neighbours + _RESERVE:
                 return False
             self._granted = wanted
         return True
@@ -30,7 +30,7 @@ class Budget:
         available: float = platform.available_memory()
         if granted := _slurm_grant():
             # Without cgroups SLURM adds up the resident sizes, and ends a job that is over.
-            available = min(available, granted - self._neighbours * platform.resident_bytes())
+            available = min(available, granted - self.neighbours * platform.resident_bytes())
         return available
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...comm import Communicator
 from ...comm.wire import allocate
-from . import index
+from . import common, index
 from .arena import Arena
 from .blobs import Blob, DiskBlob, MemoryBlob, Place, SpillFile, Usage, copy_into, padded
 from .budget import Budget
@@ -114,6 +114,12 @@ class HostFiles:
             except OSError as error:
                 self._give_up(error.strerror)
         return self._on_heap(views, size, None)
+
+    def in_common(self, parts: Sequence[memoryview]) -> memoryview | None:
+        """`common.in_common`, if this host has several ranks and a folder in memory."""
+        if self._arena is None or self._folders is None or self.budget.neighbours < 2:
+            return None
+        return common.in_common(os.path.dirname(self._folders.path(".data")), parts)
 
     def room(self, size: int) -> np.ndarray:
         """Memory to receive a blob into, which `keep` then need not copy."""

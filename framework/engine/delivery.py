@@ -47,7 +47,7 @@ class Delivery:
         runtime, comm = self._runtime, self._runtime.comm
         self._error, limit = error, runtime.round_bytes
         self._unpack(list(self._parcels.pop(comm.rank, ())), self._contents.pop(comm.rank, []))
-        for rank in self._witnesses() if runtime.digests.unspread else ():
+        for rank in runtime.witnesses()[0] if runtime.digests.unspread else ():
             self._contents[rank] += ()
         queues = {rank: deque(self._parcels[rank]) for rank in self._contents}
         share = None if limit is None else limit // max(len(comm.members) - 1, 1)
@@ -70,19 +70,9 @@ class Delivery:
             if vote & _FINISHED:
                 runtime.checkpoint_due |= not vote & _NO_CHECKPOINT
                 runtime.commit_due = not vote & _LIGHT
+                runtime.digests.unspread = []
                 runtime.digests.note()
                 return
-
-    def _witnesses(self) -> list[int]:
-        """Who must hear of this rank's digests even if no share goes there."""
-        runtime, comm = self._runtime, self._runtime.comm
-        if len(comm.members) <= comm.direct_limit:
-            return [rank for rank in comm.members if rank != comm.rank]
-        copies = runtime.settings.tolerate + 1
-        backups = (
-            runtime.ownership.backups(runtime.owned[0], copies, False) if runtime.owned else []
-        )
-        return [rank for rank, _ in backups]
 
     def _load(self, rank: int, queue: deque[Parcel], limit: int | None) -> Load:
         """The next parcels of a queue: at least one, and no more than fit the limit."""

@@ -1,17 +1,19 @@
 """Which rank owns each block, and which others get copies. The same on every rank."""
 
 import heapq
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from .masks import runs_in
+from .redundancy import Redundancy
 
 
 class Ownership:
     def __init__(self, owners: Sequence[int], members: Sequence[int], domains: Sequence[int]):
         self.owners, self.members, self.domains = tuple(owners), tuple(members), tuple(domains)
-        self._domain_count = len({domains[rank] for rank in members})
+        self._redundancies: dict[tuple[int, bool], Redundancy] = {}
         self._backups: dict[tuple[int, int, bool], list[tuple[int, int]]] = {}
 
     @classmethod
@@ -83,55 +85,40 @@ class Ownership:
         """Consecutive blocks that have one owner."""
         return [(rank, run) for rank, mask in self.masks.items() for run in runs_in(mask)]
 
-    def readers(self, source: int, shuffled: bool) -> dict[int, int]:
-        """The ranks that read what a block makes, each with the destinations that are its own."""
-        return self.masks if shuffled else {self.owners[source]: 1}
-
     def everywhere(self, shuffled: bool) -> int:
         """The mask of all destinations."""
         return (1 << len(self.owners)) - 1 if shuffled else 1
 
     def backups(self, source: int, copies: int, shuffled: bool) -> list[tuple[int, int]]:
-        """`top_up` for messages that their sender and their receivers have."""
+        """Who gets which destinations of a block's messages, besides the sender and receivers."""
         key = source, copies, shuffled
         if key not in self._backups:
-            held = self.readers(source, shuffled) | {self.owners[source]: self.everywhere(shuffled)}
-            self._backups[key] = self.top_up(source, held, copies)
+            if key[1:] not in self._redundancies:
+                self._redundancies[key[1:]] = self.redundancy(
+                    self.masks if shuffled else {}, copies
+                )
+            sender = {self.owners[source]: self.everywhere(shuffled)}
+            extra = self._redundancies[key[1:]].top_up(self.first_backup(source), sender)
+            self._backups[key] = list(extra.items())
         return self._backups[key]
 
-    def top_up(self, source: int, held: Mapping[int, int], copies: int) -> list[tuple[int, int]]:
-        """Who should get which further destinations, for each to be in ``copies`` domains.
+    def redundancy(self, base: Mapping[int, int], copies: int) -> Redundancy:
+        return Redundancy(self.members, self.domains, base, copies)
 
-        ``held`` has the destinations of each rank. With too few domains left, other ranks stand
-        in, which still outlasts the death of single ranks.
-        """
-        if copies < 2:
-            return []
-        held = dict(held)
-        extra: dict[int, int] = {}
-        start = (self.members.index(self.owners[source]) + 1 + source * 31) % len(self.members)
-        ring = self.members[start:] + self.members[:start]
-        groups: list[tuple[Callable[[int], int], int]]
-        groups = [(self.domains.__getitem__, self._domain_count), (int, len(self.members))]
-        for group_of, count in groups:
-            covered: dict[int, int] = {}
-            for rank, mask in held.items():
-                covered[group_of(rank)] = covered.get(group_of(rank), 0) | mask
-            levels = [0] * min(copies, count)
-            for mask in covered.values():
-                _count(levels, mask)
-            for rank in ring:
-                if not (short := levels[0] & ~levels[-1]):
-                    break
-                if given := short & ~covered.get(group_of(rank), 0):
-                    covered[group_of(rank)] = covered.get(group_of(rank), 0) | given
-                    held[rank] = held.get(rank, 0) | given
-                    extra[rank] = extra.get(rank, 0) | given
-                    _count(levels, given)
-        return list(extra.items())
+    def first_backup(self, source: int) -> int:
+        """A place among the members. It varies, so that one rank's blocks go to many."""
+        return bisect_left(self.members, self.owners[source]) + 1 + source * 31
 
+    def witnesses(self, rank: int, count: int) -> tuple[list[int], list[int]]:
+        """Ranks of other domains that keep a rank's digests, and those whose digests it keeps."""
+        ring, stride = self._by_domain
+        place = ring.index(rank)
+        steps = {step * stride % len(ring) for step in range(1, count + 1)} - {0}
+        return [ring[(place + s) % len(ring)] for s in steps], [ring[place - s] for s in steps]
 
-def _count(levels: list[int], mask: int) -> None:
-    """Add a copy of some bits, where ``levels[k]`` has those with more than k copies."""
-    for level, had in enumerate(levels):
-        levels[level], mask = had | mask, had & mask
+    @cached_property
+    def _by_domain(self) -> tuple[list[int], int]:
+        """The members, domain by domain, and a step that leaves any domain."""
+        sizes = Counter(self.domains[rank] for rank in self.members)
+        stride = max(sizes.values()) if len(sizes) > 1 else 1
+        return sorted(self.members, key=self.domains.__getitem__), stride

@@ -24,14 +24,14 @@ from .plan import Need, Node, Plan, upstream
 from .redistribution import Coverage
 from .runtime import Runtime, claimed_blocks
 from .storage.journal import Journal
-from .storage.log import Holding
+from .storage.log import Holding, Listed, holding_of
 
 if TYPE_CHECKING:
     from .durable import Durability
 
 _LADDER = ("log", "store", "checkpoint", "sources")
 
-Inventory = dict[int, list[Holding]]
+Inventory = dict[int, list[Listed]]
 
 
 class Recovery:
@@ -119,7 +119,8 @@ class Recovery:
             if not isinstance(node, Logged) or (isinstance(node, Summarize) and node.settled):
                 continue
             if node.pending != ALL or number in inventory or number in saved:
-                assessed.append(self._assess(node, inventory.get(number, [])))
+                holdings = list(map(holding_of, inventory.get(number, ())))
+                assessed.append(self._assess(node, holdings))
         delivery, error = Delivery(runtime), None
         try:
             for coverage in assessed:

@@ -15,9 +15,10 @@ from .digests import Digests
 from .meter import Meter
 from .ownership import Ownership
 from .plan import Node
-from .storage.history import History
+from .storage.history import History, split
 from .storage.log import Log
 from .storage.packing import Packer
+from .storage.serialized import Serialized
 from .storage.storage import Storage
 
 T = TypeVar("T")
@@ -70,6 +71,12 @@ class Runtime:
         elif self.comm.rank == self.comm.leader:
             print(f"planaria: {text}", file=sys.stderr)
 
+    def hold_in_common(self, value: Serialized) -> Serialized:
+        """A value that all ranks have, in memory that those of a host share if it is large."""
+        if view := self.files.in_common(value.parts):
+            return split(view, list(map(len, value.parts)))
+        return value
+
     def packer(self, lasting: bool) -> Packer:
         share = None if self.round_bytes is None else self.round_bytes // len(self.comm.members)
         limit = _PARCEL_BYTES if share is None else min(share, _PARCEL_BYTES)
@@ -81,6 +88,24 @@ class Runtime:
         item = f", at the item {vars(error).pop(ITEM)}" if ITEM in vars(error) else ""
         text = f"in {name}{place}, on rank {self.comm.rank}{item}".replace("\n", " ")
         return CaughtError.of(error, block, text)
+
+    def witnesses(self) -> tuple[list[int], list[int]]:
+        """Who must hear of this rank's digests, and whose it hears. In a small job, all."""
+        comm = self.comm
+        if len(comm.members) <= comm.direct_limit:
+            others = [rank for rank in comm.members if rank != comm.rank]
+            return others, others
+        return self.ownership.witnesses(comm.rank, max(self.settings.tolerate, 1))
+
+    def spread_digests(self) -> None:
+        """Before an action's `allreduce`, in a job too large for all ranks to learn them all."""
+        if len(self.comm.members) > self.comm.direct_limit:
+            witnesses, senders = self.witnesses()
+            outgoing = dict.fromkeys(witnesses, self.digests.unspread)
+            with self.comm.aside():
+                for records in self.comm.exchange(outgoing, senders=senders).values():
+                    self.digests.learn(records, self.blocks)
+            self.digests.unspread = []
 
     def allreduce(
         self, value: T, op: Callable[[T, T], T], finish: Callable[[T], Any] = lambda total: total

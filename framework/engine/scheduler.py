@@ -184,12 +184,15 @@ class Engine(Runtime):
         self._recovery.before(step)
         # A step that runs for some blocks only does not fill the caches on its way.
         whole = step.pending | ~self.ownership.everywhere(shuffled=True) == ALL
-        stage = upstream(step, through_steps=False)[:-1] if whole else []
+        stage = upstream(step, through_steps=False)[:-1]
+        for node in stage:
+            if isinstance(node, Summarize):
+                node.serve_as_input(self)
         with self.meter.stage(step):
             step.run(self)
         if step.shuffled:
             self.log.commit()
-        caches = [node for node in stage if isinstance(node, Cache) and not node.settled]
+        caches = [node for node in stage if whole and isinstance(node, Cache) and not node.settled]
         for cache in caches:
             cache.pending = 0
             self._backups.watch(cache)

@@ -94,7 +94,9 @@ class Sources(Session[D, S]):
             starts = own[::step] or [own.start]
             parts = (batch[start : min(start + step, own.stop)] for start in starts)
             blocks.append(tuple(serialize(part, from_script=True) for part in parts))
-        read = partial(_read_snapshot, Shared(serialize(blocks, tagged=False)))
+        read = partial(
+            _read_snapshot, Shared(self._engine.hold_in_common(serialize(blocks, tagged=False)))
+        )
         self._engine.plan.depend_on(len(batch))
         dia: Any = self.generate_blocks(read, name=f"{name}({len(batch)})")
         return dia._like(batch) if isinstance(batch, Columns) else dia

@@ -10,6 +10,7 @@ from importlib import import_module
 
 from ....comm import events
 from ...errors import InputError, Suspended
+from .. import digests
 from ..masks import mask_of
 from ..nodes.exchange import Exchange
 from ..nodes.local import Cache
@@ -260,8 +261,12 @@ class Durability:
             if node.id not in written
             for block in runtime.owned
         }
+        runtime.digests.note()
+        rows = {shape: runtime.digests.rows[shape] for shape in runtime.digests.unsaved or ()}
+        if len(runtime.comm.members) > runtime.comm.direct_limit:
+            rows = runtime.comm.allreduce(rows, digests.union)
         if runtime.comm.rank == runtime.comm.leader:
-            files[journal] = self._journal_records()
+            files[journal] = self._journal_records(rows)
         self._repository.write(files)
         self._repository.commit(manifest, self._latest)
         self._latest, self._highest, self.saved = manifest, number, dict(manifest.steps)
@@ -269,10 +274,7 @@ class Durability:
         runtime.digests.unsaved = set()
         runtime.meter.send(events.Checkpointed(number))
 
-    def _journal_records(self) -> Iterator[Record]:
-        digests = self._runtime.digests
-        digests.note()
-        rows = {shape: digests.rows[shape] for shape in digests.unsaved or ()}
+    def _journal_records(self, rows: object) -> Iterator[Record]:
         yield _DIGESTS, Serialized(pickle.dumps(rows, 5))
         for number, shape in self._unsaved:
             if (number, shape) in self._journal:

@@ -23,7 +23,7 @@ Subtrees = dict[tuple[int, int], Serialized]
 class Summarize(Blockwise):
     """Combines over a tree that depends on the number of blocks alone, and so do its bits."""
 
-    __slots__ = ("_combine", "_finish", "_part", "value", "verify")
+    __slots__ = ("_combine", "_finish", "_in_common", "_part", "value", "verify")
     kind = "action"
     is_step = True
 
@@ -40,6 +40,7 @@ class Summarize(Blockwise):
         super().__init__(name, parents, single=True, copies=1)
         self._part, self._combine, self._finish = part, combine, finish
         self.value: Kept | None = None
+        self._in_common = False
         self.verify = verify
         """Whether a resumed job computes the value again, to compare it with the journal's."""
         self.since_backup = 0
@@ -56,6 +57,12 @@ class Summarize(Blockwise):
         assert self.value is not None
         return self.value.get().load()
 
+    def serve_as_input(self, runtime: Runtime) -> None:
+        """The value will be read by operators, and may be large: keep one copy on each host."""
+        if self.value is not None and not self._in_common:
+            self._in_common = True
+            self.value.replace(runtime.hold_in_common)
+
     def copy_of_value(self) -> Any:
         """The value for the script, whose arrays it may write to."""
         assert self.value is not None
@@ -68,7 +75,9 @@ class Summarize(Blockwise):
 
     def run(self, runtime: Runtime) -> None:
         merge, finish = partial(self._merge, runtime), partial(self._conclude, runtime)
-        total = runtime.allreduce(merge(self._own_parts(runtime), {}), merge, finish)
+        own = merge(self._own_parts(runtime), {})
+        runtime.spread_digests()
+        total = runtime.allreduce(own, merge, finish)
         if isinstance(total, CaughtError):
             total.throw()
         runtime.log.commit()

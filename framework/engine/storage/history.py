@@ -2,6 +2,7 @@
 
 import weakref
 from collections import OrderedDict
+from collections.abc import Callable
 
 from ....checkpoint.host import Blob, HostFiles
 from ....checkpoint.host.blobs import padded
@@ -25,6 +26,10 @@ class Kept:
         if isinstance(self._where, Serialized):
             return self._where
         return unpack(*self._where)
+
+    def replace(self, by_equal: Callable[[Serialized], Serialized]) -> None:
+        if isinstance(self._where, Serialized):
+            self._where = by_equal(self._where)
 
     def evict(self, history: "History") -> None:
         if isinstance(self._where, Serialized):

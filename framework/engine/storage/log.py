@@ -3,9 +3,10 @@
 import itertools
 import os
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....checkpoint.host import HostFiles, Note
+from ..masks import runs_in, span
 from .parcels import Parcel
 
 _SHARE = "share"
@@ -31,6 +32,19 @@ class Holding(NamedTuple):
     copies: int
     sources: int
     destinations: int
+
+
+Listed = tuple[Any, ...]
+"""A holding as it travels: its masks are the ends of their runs, which is far shorter."""
+
+
+def _as_runs(mask: int) -> list[int]:
+    return [end for run in runs_in(mask) for end in (run.start, run.stop)]
+
+
+def holding_of(listed: Listed) -> Holding:
+    masks = (sum(map(span, ends[::2], ends[1::2])) for ends in listed[3:])
+    return Holding(*listed[:3], *masks)
 
 
 class _Held(NamedTuple):
@@ -91,9 +105,9 @@ class Log:
             self._held.setdefault(number, []).append(held)
         return True
 
-    def inventory(self, rank: int) -> dict[int, list[Holding]]:
+    def inventory(self, rank: int) -> dict[int, list[Listed]]:
         return {
-            number: [Holding(rank, h.shape, h.copies, *h.share[:2]) for h in held]
+            number: [(rank, h.shape, h.copies, *map(_as_runs, h.share[:2])) for h in held]
             for number, held in self._held.items()
         }
 

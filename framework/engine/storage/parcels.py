@@ -106,7 +106,8 @@ class _Whole:
         self.columns: dict[str, Any] = batch.held() if type(batch) is Columns else {}
         self.kind = (label, *map(_type_of, self.columns.items())) if self.columns else None
         if all(type(c) is np.ndarray and not c.dtype.hasobject for c in self.columns.values()):
-            self.row_bytes = sum(c.itemsize * math.prod(c.shape[1:]) for c in self.columns.values())
+            arrays: Iterable[Any] = self.columns.values()
+            self.row_bytes = sum(array.itemsize * math.prod(array.shape[1:]) for array in arrays)
 
 
 def _type_of(named: tuple[str, Any]) -> tuple[Any, ...]:

@@ -14,6 +14,7 @@ from ...primitives import Primitives
 from ..exact import add_exactly, exact_sum, magnitude, unboxed
 from .arguments import NOT_GIVEN, require_function
 from .order import column_names, field, held_field, names_of
+from .tree_scan import FLAT_BLOCKS, scan_over_tree
 
 # The running total of each column, or under None that of whole items. Empty before the first item.
 Totals: TypeAlias = dict[str | None, Any]
@@ -79,6 +80,11 @@ class PrefixSums(Primitives):
         if scan.into is not None and not isinstance(scan.column, str):
             raise ValueError(f"into={scan.into!r} needs one column to sum: pass column='name'.")
         source = self.cached()
+        if self.ctx.blocks > FLAT_BLOCKS:
+            self.ctx.revision("prefix_sum", 2)
+            totals = source.map_blocks(partial(_totals_as_batch, scan), name="block totals")
+            before = scan_over_tree(totals, scan.join, partial(_totals_before_blocks, scan))
+            return source.map_blocks(partial(_scan_from_batch, scan), before, name=name)
         carries = source.summarize(
             partial(_block_totals, scan),
             operator.add,
@@ -158,6 +164,17 @@ def _block_totals(scan: _Scan, index: int, batches: Iterable[Batch]) -> list[Tot
     return [totals]
 
 
+def _totals_as_batch(scan: _Scan, index: int, batches: Iterable[Batch]) -> list[Batch]:
+    return [_block_totals(scan, index, batches)]
+
+
+def _scan_from_batch(
+    scan: _Scan, index: int, batches: Iterable[Batch], before: Iterable[list[Totals]]
+) -> Iterator[Batch]:
+    ((carries,),) = before
+    return _scan_block(scan, index, batches, {index: carries})
+
+
 def _totals_before_blocks(scan: _Scan, totals: list[Totals]) -> list[Totals]:
     names = next(filter(None, totals), {})
     start = {} if scan.initial is NOT_GIVEN else dict.fromkeys(names, scan.initial)
@@ -165,7 +182,7 @@ def _totals_before_blocks(scan: _Scan, totals: list[Totals]) -> list[Totals]:
 
 
 def _scan_block(
-    scan: _Scan, index: int, batches: Iterable[Batch], before: list[Totals]
+    scan: _Scan, index: int, batches: Iterable[Batch], before: list[Totals] | dict[int, Totals]
 ) -> Iterator[Batch]:
     carries = dict(before[index])
     for batch in batches:
