@@ -1,6 +1,6 @@
-"""Parsing and writing an edge list, against Arrow's CSV reader and writer.
+"""Parsing and writing an edge list against Arrow, and a table as CSV and JSON against DuckDB.
 
-``bench_files.py`` runs ``files_jobs.py``, which times each step without its imports.
+``files_jobs.py`` and ``table_files_jobs.py`` time each step without its imports.
 """
 
 import json
@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from bench_graphs import described, edge_list
@@ -40,5 +41,30 @@ def text_edges() -> Iterator[Row]:
     )
 
 
+def text_tables() -> Iterator[Row]:
+    script, counts = JOBS.with_name("table_files_jobs.py"), set()
+    method = (
+        "Two million rows of two integers (one with gaps), a float, a date and two texts (some "
+        "quoted), in memory. Types are detected. Imports and loading compiled code are not timed."
+    )
+    DATA.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=DATA) as folder:
+
+        def measure(job: str) -> float:
+            launch = ["-m", "planaria", "run", "-n", 2] if job.startswith("planaria") else []
+            seconds, rows = json.loads(timed([sys.executable, *launch, script, job, folder])[1])
+            counts.add(rows)
+            return seconds
+
+        timed([sys.executable, script, "make", folder])
+        for action, format in product(("read", "write"), ("csv", "json")):
+            jobs = [f"{engine}_{action}_{format}" for engine in ("planaria", "duckdb")]
+            ours, theirs = medians(*(partial(measure, job) for job in jobs))
+            if len(counts) != 1:
+                raise RuntimeError(f"the jobs disagree on the number of rows: {counts}")
+            work = f"{action.title()} a table as {format.upper()}"
+            yield Row(SECTION, work, ours, "DuckDB", theirs, method=method)
+
+
 if __name__ == "__main__":
-    main(text_edges)
+    main(text_edges, text_tables)

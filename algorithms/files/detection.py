@@ -39,7 +39,7 @@ _OPENINGS = {
     "graphml": r"<.*?(?<=<)(\w+:)?graphml\b",
     "gexf": r"<.*?(?<=<)(\w+:)?gexf\b",
     "gml": r'([a-z]\w*\s+("[^"]*"|[-+.\d]+)\s+)*graph\s*\[',
-    "pajek": r"\*(vertices|network)\b",
+    "pajek": r"(/\*[^\n]*\s*)*\*(vertices|network)\b",
 }
 _DECLARED = re.compile(r"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _FOREIGN = {

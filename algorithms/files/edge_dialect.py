@@ -308,8 +308,11 @@ def _gives_directions(titles: list[str], rows: list[list[str]], column: int) -> 
 
 def _decimal_mark(weights: list[str], separator: str, path: str, lines: list[Line]) -> str:
     commas, points = ([i for i, w in enumerate(weights) if mark in w] for mark in ",.")
-    # Where semicolons separate the fields, the point often marks thousands.
-    mark, marked = (".", points) if separator == ";" and not commas else (",", commas)
+    # Where semicolons separate the fields the point often marks thousands, and so it may in a
+    # spreadsheet's tabs if other weights have none.
+    tabbed = "\t" in lines[0].text if lines else False
+    doubtful = separator == ";" or (tabbed and len(points) < len(weights))
+    mark, marked = (".", points) if doubtful and not commas else (",", commas)
     if not marked or separator == ",":
         return "."
     if all(re.fullmatch(_GROUPED % re.escape(mark), weights[index]) for index in marked):

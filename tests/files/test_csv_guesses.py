@@ -8,6 +8,8 @@ from decimal import Decimal
 import pyarrow as pa
 import pytest
 from files.graphs import saved
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from planaria.framework import InputError, InputWarning
 from planaria.framework.io.csv import reader
@@ -83,6 +85,8 @@ def test_read_rightly(tmp_path, text, options, expected):
         (column("+4917012345"), "has a plus", ["+4917012345"]),
         (column("12.5%", "7 %"), "fraction of 1", [0.125, 0.07]),
         (column("(17.75)", "2.5-", 3), "negative number", [-17.75, -2.5, 3.0]),
+        (column("1.125", "2.250", mark="\t"), "decimal=','", [1.125, 2.25]),
+        ("k,day\n1,45356\n", "number for a day", [45356]),
         (column("5 kg", "7 kg"), "has a unit", ["5 kg", "7 kg"]),
         ("k,v\na,1\nk,v\nb,2\n", "repeat the header", [1, 2]),
         ("k,v\n1,2\n,\n", "keep_empty=", [2]),
@@ -105,6 +109,7 @@ def test_read_with_a_warning(tmp_path, text, message, expected):
         (column("true", "false", "maybe"), "line 4: 'maybe'"),
         (column("0.5", "0,5"), "line 3: .* another decimal mark"),
         (column("1.234", "17"), "line 2: .* decimals or thousands"),
+        (column("1.500", "17", mark="\t"), "line 2: .* decimals or thousands"),
         ("a;v\n0.5;0,5\n", "another column has a decimal point"),
         (column('"1,2"', '"3,10"', mark=","), "a number or a list"),
         (column("$1", "€2"), "line 3: .* another unit"),
@@ -149,3 +154,38 @@ def test_a_large_compressed_table_reaches_all_blocks(tmp_path):
     blocks = sweep(job, blocks=3, step=4)
     assert [row for block in blocks for row in block] == rows
     assert min(map(len, blocks)) > 500
+
+
+SPELLINGS = [
+    "1",
+    "007",
+    "-2",
+    "1.500",
+    "0.5",
+    "2,50",
+    "1,234",
+    "5%",
+    "$3",
+    "",
+    "-",
+    "nan",
+    "x",
+    "B2",
+]
+SPELLINGS += [str(2**63), "true", "2024-01-31", "1/2/2024", "13/2/2024", "2024-01-31 12:00"]
+
+
+@pytest.mark.long
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from(SPELLINGS), min_size=2, max_size=3), st.sampled_from(";\t"))
+def test_what_is_decided_does_not_depend_on_the_blocks(tmp_path, values, mark):
+    path = saved(tmp_path, "f", column(*values, mark=mark))
+
+    def outcome(blocks):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                return repr(last_column(path, [blocks])), [str(w.message) for w in caught]
+            except InputError as error:
+                return str(error)
+
+    assert outcome(1) == outcome(path.stat().st_size // 3)

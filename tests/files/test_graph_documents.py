@@ -127,7 +127,11 @@ GML = 'graph [ node [ id 1 label "a" ] node [ id 2 label "{}" ] edge [ source 1 
             {},
             (True, [1, 2, 3], [(1, 2, 5), (2, 3, 1), (3, 2, 1)]),
         ),
-        ("*vertices 3\n*Arcs\n*edgeslist\n1 2 3\n", {}, (False, [1, 2, 3], [(1, 2), (1, 3)])),
+        (
+            "/* c */\n*vertices 3\n*Arcs\n*edgeslist\n1 2 3\n",
+            {},
+            (False, [1, 2, 3], [(1, 2), (1, 3)]),
+        ),
         ("*Vertices 3 1\n*Matrix\n0\n2\n", {}, (True, [1, 2, 3], [(1, 3, 2)])),
     ],
 )

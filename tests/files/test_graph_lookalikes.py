@@ -99,6 +99,7 @@ def test_read_with_a_warning(tmp_path, name, text, message, expected):
         ("id,a,b\n1,5,6\n2,6,7\n", "may number the edges"),
         ("src,dst\nash,elm\ndst,src\noak,elm\n", "line 3: the titles come again"),
         ("1 2\n" * 300 + "007 1\n", "line 301: .* leading zeros.*--names"),
+        ("1\t2\t1.250\n2\t3\t7\n", "line 1: .* decimals or thousands"),
         ("1;2;1.250\n2;3;7\n", "line 1: .* decimals or thousands"),
     ],
 )

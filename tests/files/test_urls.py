@@ -60,7 +60,10 @@ def bucket(client):
     return Bucket(client)
 
 
-@pytest.mark.parametrize("format", ["csv", "json", "parquet", "binary"])
+@pytest.mark.parametrize(
+    "format",
+    ["parquet", *(pytest.param(f, marks=pytest.mark.long) for f in ("csv", "json", "binary"))],
+)
 def test_tables_as_one_file_and_as_partitions(bucket, format):
     def job(ctx):
         for name, keys in (("one", None), ("many", "town")):
@@ -122,7 +125,7 @@ def test_an_error_leaves_the_old_object(bucket):
 
 @pytest.mark.parametrize(
     ("per_block", "step"),
-    [(False, 4), *(pytest.param(flag, 1, marks=pytest.mark.long) for flag in (False, True))],
+    [(False, 7), *(pytest.param(flag, 1, marks=pytest.mark.long) for flag in (False, True))],
 )
 def test_every_kill_while_writing(bucket, per_block, step):
     def job(ctx):

@@ -163,8 +163,9 @@ def test_a_partition_that_vanishes_is_written_again(tmp_path, monkeypatch):
     assert alone(lambda ctx: ctx.read_json(tmp_path / "out").size()) == 7
 
 
+@pytest.mark.parametrize("step", [3, pytest.param(1, marks=pytest.mark.long)])
 @pytest.mark.parametrize("keys", [None, "k"])
-def test_every_kill_while_writing(tmp_path, keys):
+def test_every_kill_while_writing(tmp_path, keys, step):
     def content():
         assert os.listdir(tmp_path) == ["out"]
         files = sorted((tmp_path / "out").rglob("*.csv")) if keys else [tmp_path / "out"]
@@ -179,4 +180,4 @@ def test_every_kill_while_writing(tmp_path, keys):
         return ctx.once(content).replace(stamp, "").split()
 
     expected = " ".join(f"v {n}" for n in "246357") if keys else "k,v 0,2 1,3 0,4 1,5 0,6 1,7"
-    assert sweep(job, blocks=4, step=2) == expected.split()
+    assert sweep(job, blocks=4, step=step) == expected.split()

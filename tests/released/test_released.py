@@ -17,7 +17,7 @@ from planaria.framework import file_info
 from planaria.framework.engine.nodes.summary import Summarize
 from support import bits, execute, planaria, run
 
-REVISED = {"paths"}
+REVISED = {"csv", "paths"}
 """The jobs whose stages have changed since format 1, so that a part of them is computed again."""
 
 

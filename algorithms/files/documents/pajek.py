@@ -19,7 +19,7 @@ def parse_pajek(file: TextFile, graph: Collector) -> None:
     graph.labelled = graph.unit_weights = True
     network = _Network(graph)
     for network.line, text in enumerate(file.lines(), 1):
-        if (text := text.strip()) and not text.startswith(("%", "#")):
+        if (text := text.strip()) and not text.startswith(("%", "#", "/*")):
             fields = [bare or quoted.replace('\\"', '"') for quoted, bare in _FIELD.findall(text)]
             (network.begin if text.startswith("*") else network.add)(fields)
     network.finish()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -40,6 +41,7 @@ class Doubt(NamedTuple):
 
 
 TEXT = Kind(pa.large_string())
+_TIME_TITLE = re.compile(r"date|datum|stamp|(\b|_)(day|time|at|on)$", re.IGNORECASE)
 
 
 def evidence_of(profiles: Iterable[Profile]) -> frozenset[str]:
@@ -90,6 +92,10 @@ def chosen_kind(
         return choice.with_strays(family)
     chosen = {"numbers": choice.numbers, "times": choice.times, "truths": choice.truths}[family]()
     kind = chosen.kind if isinstance(chosen, Doubt) else chosen
+    serial = family == "numbers" and "no serial day" not in facts and _TIME_TITLE.search(name)
+    if serial and not isinstance(chosen, Doubt):
+        cause = "may be a spreadsheet's number for a day, but is read as a number. See types=."
+        chosen = choice.doubt(kind, profile.strays["times"][0], cause)
     if kind is None or kind.shown is None or "gap" not in facts:
         return chosen
     exact_as_float = kind.shown.kind in "iu" and "large" not in facts
@@ -241,8 +247,10 @@ class _Choice:
             return "."
         if len(proven) == 1 and (proven == {"."} or len(self.separators) == 1):
             return next(iter(proven))
-        if "comma" not in facts and not (proven or amounts or ";" in self.separators):
-            return "."
+        # A program that writes three decimals writes them for whole numbers too.
+        if not (facts.keys() & {"comma", "whole"} or proven or amounts or ";" in self.separators):
+            cause = "is read with a decimal point. If it marks thousands, pass decimal=','."
+            return self.doubt(_in_numpy(float), "point", cause)
         if "currency $" in facts and not proven:
             return "."
         fact = "comma" if "comma" in facts else "point"

@@ -6,7 +6,7 @@ As in Arrow's parser, a quote opens only at the start of a field: in ``5" pipe``
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import byte_at, kernel
 
 FINE, TEXT_AFTER_QUOTE, ROWS_IN_QUOTES = range(3)
 _TAB, _LF, _CR, _SPACE = b"\t\n\r "
@@ -18,13 +18,29 @@ def _escapes(byte: int, separator: int, quote: int, escape: int) -> bool:
 
 
 @kernel
+def _plain_run(
+    start: int, separator: int, quote: int, escape: int, padded: bool
+) -> tuple[int, int]:
+    """How many bytes from this address on are no mark and no line end, and the separators there."""
+    at, separators, highest = start, 0, _SPACE if padded else _CR
+    while (byte_at(at) > highest) & (byte_at(at) != quote) & (byte_at(at) != escape):
+        separators += byte_at(at) == separator
+        at += 1
+    return at - start, separators
+
+
+@kernel
 def follow_quotes(
     data: np.ndarray, separator: int, quote: int, escape: int, padded: bool, quoted: bool
 ) -> tuple[bool, int, int]:
     """Whether whole lines end inside quotes, and the ends of their first and last record, or 0."""
     first = last = index = 0
-    may_open = not quoted
+    base, may_open = int(np.int64(data.ctypes.data)), not quoted
     while index < len(data):
+        run, _ = _plain_run(base + index, separator, quote, escape, padded)
+        if run:
+            index += run
+            may_open = quoted or data[index - 1] == separator
         byte = data[index]
         index += 1
         if byte == escape and _escapes(data[index], separator, quote, escape):
@@ -55,8 +71,12 @@ def check_quotes(
     lines that would each be a row, with ``gaps`` separators, ``enough`` of them after the first.
     """
     index = opened = spanning = separators = lines = 0
-    quoted, may_open, like_rows = False, True, True
+    base, quoted, may_open, like_rows = int(np.int64(data.ctypes.data)), False, True, True
     while index < len(data):
+        run, found = _plain_run(base + index, separator, quote, escape, padded)
+        if run:
+            index, separators = index + run, separators + found
+            may_open = data[index - 1] == separator
         byte = data[index]
         index += 1
         if byte == escape and _escapes(data[index], separator, quote, escape):

@@ -53,11 +53,16 @@ _STYLES = {mark: _pattern(mark) for mark in ".,"}
 
 def inspect_numbers(values: Any) -> tuple[np.ndarray, Facts, Any]:
     """Which values are numbers, facts about those, and all as an array if they are plain."""
-    numbers, facts = np.ones(len(values), bool), {}
+    numbers = np.ones(len(values), bool)
+    facts: Facts = {}
+    # Each fact must come out the same whichever of these ways a piece of the column takes.
+    bare: Facts = dict.fromkeys(("no percent", "not cents"), values[0].as_py())
     if _are_whole(values):
-        return numbers, *_whole_numbers(values)
+        facts, plain = _whole_numbers(values)
+        return numbers, facts | bare | {"whole": values[0].as_py()}, plain
     if (plain := cast_or_none(values, pa.float64())) is not None:
         facts["not comma style"] = first_matching(values, _STYLES[","], b".", wanted=False)
+        facts |= bare
     else:
         likely = one_of(byte_at(values, 0), _STARTS) | (byte_at(values, 3) == ord(" "))
         likely |= (byte_at(values, 1) == ord("$")) | (byte_at(values, 2) == ord("$"))
@@ -71,6 +76,9 @@ def inspect_numbers(values: Any) -> tuple[np.ndarray, Facts, Any]:
         facts |= _decorations(values)
     facts["not whole"] = first_matching(values, r"^[-+]?\d+$", wanted=False)
     facts["point"] = first_matching(values, r"\.", b".")
+    if not facts["not comma style"]:
+        facts["whole"] = first_matching(values, r"^[-+]?\d+$")
+    facts["no serial day"] = _unlike_a_serial_day(values)
     facts["zeros"] = _with_leading_zeros(values)
     return numbers, facts, plain
 
@@ -132,7 +140,7 @@ def _unsigned(values: Any) -> Any:
 
 def _whole_numbers(values: Any) -> tuple[Facts, Any]:
     first, lengths = byte_at(values, 0), lengths_of(values)
-    facts = {"zeros": _with_leading_zeros(values)}
+    facts = {"zeros": _with_leading_zeros(values), "no serial day": _unlike_a_serial_day(values)}
     facts["no phone"] = first_where(values, (first != ord("+")) | (lengths < _PHONE_BYTES))
     digits = _unsigned(values)
     if (plain := cast_or_none(digits, pa.int64())) is None:
@@ -144,6 +152,11 @@ def _whole_numbers(values: Any) -> tuple[Facts, Any]:
             facts["not uint64"] = values[0].as_py()
     facts["not uint64"] = facts.get("not uint64") or first_where(values, first == ord("-"))
     return facts, plain
+
+
+def _unlike_a_serial_day(values: Any) -> str | None:
+    """Spreadsheets count days from 1900, so that those from 1982 to 2036 look alike."""
+    return first_matching(values, r"^[34]\d{4}([.,]\d+)?$", wanted=False)
 
 
 def _with_leading_zeros(values: Any) -> str | None:

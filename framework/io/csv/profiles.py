@@ -120,8 +120,7 @@ def profile_of(
         counts["formulas"] = int(matching(values, FORMULA, starts == ord("=")).sum())
         numeric = words & one_of(starts, b"0123456789+-")
         counts["with units"] = int(matching(values, _WITH_UNIT, numeric).sum())
-        code = r"^(\pL+[-_/]?\d[\w-]*|\d+[a-fA-F])$"
-        facts["no code"] = first_matching(where(values, words), code, wanted=False)
+        facts["no code"] = _first_that_is_no_code(values, words)
 
     def example(value: str) -> Example:
         return Example(value[:200], file, position)
@@ -143,6 +142,13 @@ def stated_gaps(strings: Any, missing: Sequence[str]) -> np.ndarray:
     if "" in missing and strings.null_count:
         gaps |= values_of(strings.is_null())
     return gaps
+
+
+def _first_that_is_no_code(values: Any, words: np.ndarray) -> str | None:
+    """Codes are like C17 and 12b. Where the first words are not, the rest need no look."""
+    code = r"^(\pL+[-_/]?\d[\w-]*|\d+[a-fA-F])$"
+    early = first_where(values[:64], words[:64] & ~matching(values[:64], code))
+    return early or first_matching(where(values, words), code, wanted=False)
 
 
 def _first_few(values: Any, mask: np.ndarray) -> list[str]:

@@ -46,7 +46,9 @@ def byte_at(strings: Any, place: int) -> np.ndarray:
     """Each string's byte at this place, or its last for -1. Of shorter strings, any byte."""
     offsets: Any = offsets_in(strings)
     data = np.frombuffer(strings.buffers()[2] or b"\0", np.uint8)
-    return data.take(offsets[1:] - 1 if place < 0 else offsets[:-1] + place, mode="clip")
+    if place < 0:
+        return data.take(offsets[1:] - 1, mode="clip")
+    return data[min(place, len(data) - 1) :].take(offsets[:-1], mode="clip")
 
 
 def one_of(data: np.ndarray, characters: bytes) -> np.ndarray:
@@ -81,9 +83,9 @@ def matching(strings: Any, pattern: str, among: np.ndarray | None = None) -> np.
 
 def first_matching(strings: Any, pattern: str, needs: bytes = b"", wanted: bool = True) -> Any:
     """The first string that matches, or that does not; None if none has a byte that it needs."""
-    if needs and not any((bytes_of(strings) == byte).any() for byte in needs):
-        return None
     for part in (strings[:PROBE], strings):
+        if needs and not any((bytes_of(part) == byte).any() for byte in needs):
+            continue
         if (found := matching(part, pattern) == wanted).any():
             return part[int(found.argmax())].as_py()
     return None

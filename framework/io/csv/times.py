@@ -46,6 +46,10 @@ _DATES = (
 )
 _SHORT_YEAR = rf"(?:{_DAY}/{_DAY}/|[0-3]\d\.[01]\d\.|{_DAY}[ -]{_NAME}[ -])\d\d"
 _STARTS = b"0123456789JFMASONDTWjfmasond"
+_FIRST_WORDS = [
+    int.from_bytes(word.encode(), "little")
+    for word in (*_MONTHS, "mon", "tue", "wed", "thu", "fri", "sat", "sun")
+]
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -62,7 +66,11 @@ def inspect_times(values: Any) -> tuple[np.ndarray, Facts, Any]:
             if (plain := cast_or_none(values, kind)) is not None:
                 zone = "zone" if getattr(kind, "tz", None) else "no zone"
                 return times, {"clock": clock, zone: values[0].as_py()}, plain
-    likely = (lengths >= 6) & (lengths < 60) & one_of(byte_at(values, 0), _STARTS)
+    start = byte_at(values, 0)
+    likely = (lengths >= 6) & (lengths < 60) & one_of(start, _STARTS)
+    if (named := likely & (start > ord("9"))).any():
+        words = sum((byte_at(values, at) | 32).astype(np.int32) << 8 * at for at in range(3))
+        likely &= ~named | np.isin(words, _FIRST_WORDS, kind="sort")
     likely &= one_of(byte_at(values, -1), b"0123456789MmZCT")
     times = matching(values, _nameless(*_DATES, _SHORT_YEAR), likely)
     if not times.any():
