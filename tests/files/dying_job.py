@@ -6,6 +6,7 @@ import signal
 from contextlib import contextmanager
 
 import planaria
+from planaria.framework.io.csv import reader as csv_reader
 from planaria.framework.io.inputs import InputFile
 
 
@@ -35,8 +36,9 @@ with planaria.Context() as ctx:
     lines = ctx.read_lines("input.csv")
     with reading("read_lines"), death_after(shutil, "copyfileobj", "joining"):
         lines.write_lines("copy.csv")
-    table = ctx.read_csv("copy.csv")
-    with reading("read_csv"), death_after(os, "rename", "renamed"):
+    with death_after(csv_reader, "split_fields", "read_csv"):
+        table = ctx.read_csv("copy.csv")
+    with death_after(os, "rename", "renamed"):
         table.write_binary("table.bin")
     table = ctx.read_binary("table.bin")
     with reading("read_binary"), death_after(os, "fsync", "part written"):
