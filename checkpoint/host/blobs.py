@@ -24,6 +24,15 @@ def padded(size: int) -> int:
     return -(-size // ALIGN) * ALIGN
 
 
+def content_hash(parts: Iterable[memoryview]) -> str:
+    """A name for some buffers that no others have."""
+    state = xxhash.xxh3_128()
+    for part in parts:
+        state.update(b"%d:" % len(part))
+        state.update(part)
+    return state.hexdigest()
+
+
 def write_at(descriptor: int, parts: Iterable[memoryview], position: int) -> None:
     """Write the parts, each followed by zeros up to the alignment."""
     pending: list[Any] = []

@@ -7,9 +7,7 @@ import os
 import weakref
 from collections.abc import Sequence
 
-import xxhash
-
-from .blobs import padded, write_at
+from .blobs import content_hash, padded, write_at
 from .index import private
 
 LEAST_BYTES = 4 << 20
@@ -25,13 +23,10 @@ def in_common(folder: str, parts: Sequence[memoryview]) -> memoryview | None:
     The first rank to come writes it, and the first to let go removes the name, so no rank waits
     for a message. None if there is no room: the caller then keeps its own copy.
     """
-    size, state = sum(padded(len(part)) for part in parts), xxhash.xxh3_128()
+    size = sum(padded(len(part)) for part in parts)
     if size < LEAST_BYTES or len(_mappings) >= _MOST_MAPPINGS:
         return None
-    for part in parts:
-        state.update(b"%d:" % len(part))
-        state.update(part)
-    path = os.path.join(folder, f"{state.hexdigest()}.common")
+    path = os.path.join(folder, f"{content_hash(parts)}.common")
     try:
         with open(private(path, os.O_RDWR | os.O_CREAT), "rb", 0) as file:
             fcntl.flock(file, fcntl.LOCK_EX)

@@ -17,7 +17,7 @@ _BRIEF.maxtuple = _BRIEF.maxlist = _BRIEF.maxdict = 12
 
 
 class CurrentBlock:
-    __slots__ = ("activity", "index", "input", "suspect")
+    __slots__ = ("activity", "index", "input", "reread", "suspect")
 
     def __init__(self, index: int, activity: Activity, suspect: bool) -> None:
         self.index, self.activity = index, activity
@@ -25,15 +25,21 @@ class CurrentBlock:
         """Whether a rank has died on this block, so that each item is worth noting."""
         self.input: Hasher | None = None
         """While a source is at work, the digest of what it has read."""
+        self.reread = False
+        """Whether the script may read that source more than once."""
 
 
 current_block: ContextVar[CurrentBlock | None] = ContextVar("block", default=None)
 
 
-def observe(data: Any) -> None:
-    """Make what a source has read from a file part of its block's digest."""
+def observe(data: Any, decoded: bool = False) -> None:
+    """Make what a source has read from a file part of its block's digest.
+
+    What is ``decoded`` is far larger than the file, and is hashed anyway where it is cached or
+    sent. So it only counts in a source that the script may read again.
+    """
     block = current_block.get()
-    if block is not None and block.input is not None:
+    if block is not None and block.input is not None and (block.reread or not decoded):
         block.input.add(data)
 
 

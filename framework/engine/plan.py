@@ -31,8 +31,8 @@ class Node:
     """One operator's output: for each block a stream of batches or, if ``single``, one value."""
 
     __slots__ = (
-        "asks", "foreign", "id", "kept", "line", "name", "parents", "shape", "since_backup",
-        "single", "wanted",
+        "asks", "foreign", "has_children", "id", "kept", "line", "name", "parents", "shape",
+        "since_backup", "single", "wanted",
     )  # fmt: skip
     kind: ClassVar[str]
     """The primitive. It enters `shape`, so it is part of the format of checkpoints."""
@@ -52,6 +52,7 @@ class Node:
         """The need that this node has registered with its parents."""
         self.kept: tuple[Kept, ...] = ()
         """What can go to disk while nothing but a replay would read the node."""
+        self.has_children = False
         self.foreign = False
         """Whether the node runs code of the user's."""
         self.line: str | None = None
@@ -136,6 +137,8 @@ class Plan:
         self.size += 1
         node.id, node.line = self.size, _script_line()
         inputs = [parent.id for parent in node.parents]
+        for parent in node.parents:
+            parent.has_children = True
         self.depend_on(f"{node.kind} {node.single} {inputs}")
         node.shape, code = self._shape, []
         for function in filter(None, functions):
@@ -167,9 +170,16 @@ class Plan:
 
     def dropped_here(self) -> frozenset[int]:
         """The nodes that this rank's script no longer refers to."""
+        return frozenset(self._let_go())
+
+    def _let_go(self) -> set[int]:
         while self._dropped:
             self._unagreed.add(self._dropped.pop())
-        return frozenset(self._unagreed)
+        return self._unagreed
+
+    def is_unused(self, node: Node) -> bool:
+        """Whether this rank's script has let go of a node, and no other was made from it."""
+        return node.id in self._let_go() and not node.has_children
 
     def drop(self, ids: frozenset[int]) -> None:
         """Forget references that all ranks have dropped."""

@@ -79,7 +79,8 @@ class Recovery:
                 self._claims.append(note.about)
                 runtime.files.forget(note.key)
             else:
-                any(each.take_over(note) for each in (runtime.log, self._journal, runtime.digests))
+                owners = runtime.log, self._journal, runtime.digests, runtime.history
+                any(owner.take_over(note) for owner in owners)
 
     def catch_up(self, target: Node | None) -> None:
         """Recover from all failures so far. Another one interrupts this, and it starts again."""

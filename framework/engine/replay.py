@@ -32,6 +32,7 @@ class Replay:
         """``logged`` are the nodes of which the hosts have shares."""
         self._runtime, self._plan, self._journal = runtime, plan, journal
         self._durability, self._logged, self._retrying = durability, logged, retrying
+        self._answered: Summarize | None = None
         self._expected: dict[int, Serialized] = {}
         on_hosts = journal.known - durability.results if durability else journal.known
         self._horizon = max([*logged, *(number for number, _ in on_hosts)], default=0)
@@ -74,6 +75,10 @@ class Replay:
         if node.verify:
             self._expected[node.id] = value
             return
+        # No roll call frees anything in a replay, and history would write each result again.
+        if self._answered is not None and self._plan.is_unused(self._answered):
+            self._answered.settle(self._runtime, Serialized())
+        self._answered = node
         node.settle(self._runtime, value)
         self._plan.refresh([node])
         self._journal.add((node.id, node.shape), value)

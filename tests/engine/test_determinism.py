@@ -11,6 +11,7 @@ import warnings
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from engine.hosts import copy_without, launch, value_of
 from hypothesis import given
@@ -90,6 +91,18 @@ def test_a_split_that_reads_random_tags_twice_is_refused_unless_they_are_cached(
         run(lambda ctx: job(ctx, False))
 
 
+def test_the_last_reading_is_checked_too():
+    def job(ctx):
+        kept = halved(ctx)
+        kept.size()
+        last = kept.summarize(lambda block, batches: sum(map(len, batches)), max)
+        del kept
+        return last.value()
+
+    with pytest.raises(NotDeterministic):
+        run(job)
+
+
 def test_monte_carlo_code_that_reads_each_block_once_survives_any_kill():
     def job(ctx):
         return ctx.generate(4000, lambda _: random.random()).sum()
@@ -126,12 +139,25 @@ READERS = {
         lambda dia, path: dia.write_binary(path, raw=True),
         lambda ctx, path: ctx.read_binary(path, "<i8"),
     ),
+    "parquet": (
+        lambda dia, path: pq.write_table(
+            pa.table({"n": dia.all_gather()}),
+            path,
+            10_000,
+            compression="none",
+            use_dictionary=False,
+        ),
+        lambda ctx, path: ctx.read_parquet(path).map_batches(lambda rows: rows),
+    ),
     "binary": (lambda dia, path: dia.write_binary(path), lambda ctx, path: ctx.read_binary(path)),
 }
 
 
-@pytest.mark.parametrize("kind", READERS)
-@pytest.mark.parametrize("kills", [[], [Kill(1, 20)]], ids=["read twice", "after a kill"])
+# A CSV file is parsed once and cached, so only a kill has it read again.
+@pytest.mark.parametrize(
+    ("kind", "kills"),
+    [(kind, [Kill(1, 20)]) for kind in READERS] + [(kind, []) for kind in READERS if kind != "csv"],
+)
 def test_an_input_that_changed_with_its_size_and_time_kept(tmp_path, kind, kills):
     (write, read), numbers = READERS[kind], np.arange(100_000, 120_000)
     path, other = str(tmp_path / "input"), str(tmp_path / "other")
@@ -150,7 +176,10 @@ def test_an_input_that_changed_with_its_size_and_time_kept(tmp_path, kind, kills
         ctx.once(swap)
         return [items.size() for _ in range(10)]
 
-    with pytest.raises(NotDeterministic, match=r"read_\w+ \(.*has read other bytes"):
+    with pytest.raises(
+        NotDeterministic,
+        match=r"read_\w+ \(.*is not deterministic.*(has read other bytes|cache came out)",
+    ):
         run(job, 2, kills, blocks=2)
 
 

@@ -277,6 +277,22 @@ def test_old_broadcasts_and_results_go_to_disk_and_still_serve_a_replay(tmp_path
     assert min(probe.calls, default=(39,)) >= (39,)
 
 
+def test_a_replay_does_not_write_the_history_again(tmp_path):
+    def job(ctx):
+        state = ctx.generate_blocks(lambda block: [np.zeros(4)])
+        for number in range(40):
+            model = ctx.broadcast(np.full(1 << 14, float(number)))
+            state = state.map_batches(lambda batch, model=model: batch + model.value[0]).cache()
+            state.summarize(lambda block, _, n=number: np.full(1 << 14, n), np.maximum).value()
+        return state.sum(), ctx._engine.files.spilled
+
+    options = {"blocks": 1, "memory": "4M"}
+    calm = launch(job, tmp_path / "calm", "a", **options)
+    launch(job, tmp_path / "first", "a", everyone(1, calm.comms[0].exchanges - 2), **options)
+    total, written = value_of(launch(job, tmp_path / "first", "a", resume=True, **options))
+    assert total == value_of(calm)[0] == 4 * 780 and written < value_of(calm)[1] / 10
+
+
 def test_a_second_context_does_not_make_the_first_run_again(tmp_path):
     def job(ctx):
         first = shuffles(ctx)

@@ -69,7 +69,7 @@ def column(*values, mark=";"):
         ("land,2020,2021\nx,1,2\n", {}, [2]),
         ("k,v\n1,2\n,\n", {"keep_empty": True}, [2, None]),
         ("k,v\n1,2\nTotal,2\n(1 row)\n\n", {"footer": 2}, [2]),
-        (gzip.compress("k,v\n1,2\nend".encode("utf-16")), {"footer": 1}, [2]),
+        (gzip.compress("k,v\n1,2\nend".encode("utf-16"), mtime=0), {"footer": 1}, [2]),
     ],
 )
 def test_read_rightly(tmp_path, text, options, expected):

@@ -53,6 +53,8 @@ class _Pass:
         self._nodes = [nodes[number] for number in sorted(nodes)]
         self._shared = {n.id for n in self._nodes if n.wanted[Need.WORK] > uses[n.id]}
         """The nodes that something outside this stage may read."""
+        self._reread = set(self._shared)
+        """Those, and what they are made from without a cache in between."""
         self._doubtful: set[int] = set()
         """Those that the user's code has had a hand in since the last stored data."""
 
@@ -62,7 +64,7 @@ class _Pass:
         operators = [(node.name, node.line) for node in named]
         self._runtime.activity.begin(self._step.id, self._block, operators)
         places = {node.id: place for place, node in enumerate(named)}
-        reread = set(self._shared)
+        reread = self._reread
         for node in reversed(self._nodes):
             if node.id in reread and not isinstance(node, Cache):
                 reread.update(parent.id for parent in node.parents)
@@ -111,7 +113,8 @@ class _Pass:
             value = self._announced(place, iter(value))
         if not node.parents and not node.single:
             value = self._source(node, iter(value))
-        if node.id in self._shared and node.id in self._doubtful:
+        doubted = node.id in self._shared and node.id in self._doubtful
+        if doubted or node.shape in self._runtime.digests.rows:
             return self._checked(node, value, Hasher(sampled=True))
         return value
 
@@ -129,8 +132,9 @@ class _Pass:
         """Check the bytes that a source reads from files, if it does."""
         read = Hasher()
         nothing = read.value()
+        reread = node.id in self._reread or node.shape ^ 1 in self._runtime.digests.rows
         while True:
-            self._current.input = read
+            self._current.input, self._current.reread = read, reread
             held = [next(batches, _END)]
             self._current.input = None
             if held[0] is _END:

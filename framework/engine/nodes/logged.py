@@ -124,7 +124,7 @@ def require_same(
                 found[parent.id] = parent
                 stack.append(parent)
     stage = [found[number] for number in sorted(found)]
-    culprits = [each for each in stage if each.foreign] or [node]
+    culprits = [each for each in stage if each.foreign or each.name.startswith("read_")] or [node]
     names = " or ".join(dict.fromkeys(each.describe() for each in culprits[-6:]))
     raise NotDeterministic(
         f"{names} is not deterministic: block {block} of {node.name} came out differently when it "

@@ -15,6 +15,7 @@ from ...columns.arrays import cast, plain_type, workable
 from ...columns.conversion import column_of, is_zoned
 from ...columns.decimals import WORD_DIGITS, digits_of
 from ...columns.records import no_rows, nulls
+from ...engine.block import observe
 from ...session import Session
 from ..inputs import Division
 from .footers import Opened, RowGroup, Table, inspect_files, opened
@@ -61,6 +62,7 @@ def read_block(
         with opened(file) as source:
             for rows in reader.batches(source, list(groups)):
                 file.require_unchanged(source.stream)
+                observe(rows, decoded=True)
                 yield rows
 
 
