@@ -20,9 +20,12 @@ from ..graph import Adjacency, Graph, Rounds, VertexValues, lookup, scatter
 from ..graph.relabel import readonly, relabel, translate
 from ..graph.streams import edges_at_once, in_chunks, select
 from ..graph.tiles import Arcs
+from .giants import Giant, join_giants, split_off_giant
 
 # When the stars of all blocks hold at most this many vertices, every rank gets their components.
 LOCAL_LIMIT = 1 << 18
+# Beyond this many vertices, the first round saves more by `giants` than its exchanges cost.
+GIANT_VERTICES = 1 << 16
 
 # Vertex numbers, ascending, and for each the position of its star's centre among them.
 _Stars = tuple[np.ndarray, np.ndarray]
@@ -68,6 +71,11 @@ def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -
 
 
 def _of_adjacency(graph: Graph, rounds: Rounds) -> Shards:
+    if graph.vertex_count > GIANT_VERTICES:
+        graph.ctx.revision("components-by-giants", 2)
+        giants = graph.adjacency.map(_find_giant, name="union-find").cache()
+        if giants.reduce(lambda giant: giant is not None, min, name="check giants"):
+            return _of_giants(graph, giants, rounds)
     # The first round uses the routes that the adjacency already has, and numbers as priorities.
     centres = graph.adjacency.map(_slot_centres, name="union-find").cache()
     names = graph.collect(graph.adjacency.map(_numbers_at, centres), np.minimum)
@@ -75,6 +83,26 @@ def _of_adjacency(graph: Graph, rounds: Rounds) -> Shards:
     del centres
     rounds.end(names, stars)
     return _solve(names.shards, stars, graph.bounds, rounds)
+
+
+def _of_giants(graph: Graph, giants: Shards, rounds: Rounds) -> Shards:
+    """The first round if one star has most of each block's edges: its members cost a bit each."""
+    inbox = giants.exchange(itemgetter(0), name="send members")
+    joined = graph.adjacency.map(join_giants, inbox, name="join giants").cache()
+    names = joined.map(itemgetter(0))
+    ends = lookup(names, graph.bounds, giants.map(itemgetter(1)))
+    stars = ends.map(_stars_with_links, joined, name="contract").cache()
+    rounds.end(names, stars)
+    return _solve(names, stars, graph.bounds, rounds)
+
+
+def _find_giant(adjacency: Adjacency) -> Giant | None:
+    return split_off_giant(adjacency, _slot_centres(adjacency))
+
+
+def _stars_with_links(ends: np.ndarray, joined: tuple[np.ndarray, np.ndarray]) -> _Stars:
+    tails, heads = np.concatenate((ends.reshape(2, -1), joined[1]), axis=1)
+    return _stars(tails[tails != heads], heads[tails != heads])
 
 
 def _of_tiles(graph: Graph, rounds: Rounds) -> Shards:

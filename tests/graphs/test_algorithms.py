@@ -7,7 +7,7 @@ import pytest
 from graphs.cases import Case, random_case, shuffled
 
 from planaria import algorithms as alg
-from planaria.algorithms.connectivity import components
+from planaria.algorithms.connectivity import components, giants
 from planaria.algorithms.counting import rows
 from planaria.algorithms.graph import build
 from planaria.framework import InputError
@@ -116,6 +116,13 @@ def check_components(case):
 
 
 def test_components_agree_with_networkx(case):
+    check_components(case)
+
+
+@pytest.mark.parametrize("ratio", [0, 4])
+def test_components_by_giants_agree_with_networkx(case, ratio, monkeypatch):
+    monkeypatch.setattr(components, "GIANT_VERTICES", 0)
+    monkeypatch.setattr(giants, "REST_RATIO", ratio)
     check_components(case)
 
 

@@ -7,7 +7,7 @@ from graphs.cases import Case
 from graphs.everything import JOBS
 
 from planaria.algorithms import Graph, pagerank, read_edges
-from planaria.algorithms.connectivity import components
+from planaria.algorithms.connectivity import components, giants
 from support import Kill, bits, planaria, run, sweep
 
 rng = random.Random(1)
@@ -51,6 +51,16 @@ def test_pagerank_survives_a_second_kill_during_recovery(step):
 @pytest.mark.parametrize("name", JOBS)
 def test_every_algorithm_survives_a_sweep_of_kills(name, step):
     assert sweep(lambda ctx: JOBS[name](CASE.load(ctx)), blocks=3, step=step)
+
+
+def test_components_by_giants_survive_a_sweep_of_kills(monkeypatch):
+    def job(ctx):
+        return JOBS["components"](CASE.load(ctx))
+
+    expected = run(job, 1).value
+    monkeypatch.setattr(components, "GIANT_VERTICES", 0)
+    monkeypatch.setattr(giants, "REST_RATIO", 0)
+    assert sweep(job, 2, blocks=3, step=9) == expected
 
 
 def test_a_graph_of_names_survives_a_sweep_of_kills():
