@@ -114,7 +114,11 @@ def _of_tiles(graph: Graph, rounds: Rounds) -> Shards:
     while not whole:
         found = graph.tiles.arcs(labels).map(partial(_some_stars, room), name="union-find").cache()
         whole = found.reduce(itemgetter(1), min, name="check for more")
-        labels = _solve(labels, found.map(itemgetter(0)), graph.bounds, rounds)
+        stars = found.map(itemgetter(0))
+        # A first round with numbers as priorities often leaves too little for another.
+        least = scatter(stars.map(_centre_numbers), graph.bounds, np.minimum, graph.vertex_count)
+        renamed = least.map(np.minimum, graph.numbers().shards, name="rename").cache()
+        labels = _solve(*_renamed(renamed, labels, stars, graph.bounds), graph.bounds, rounds)
         rounds.end(labels)
     return labels
 
@@ -162,9 +166,7 @@ def _solve(names: Shards, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> 
         offers = stars.map(partial(_best_of_stars, priorities), name="choose names")
         best = scatter(offers, bounds, np.minimum, priorities.none)
         renamed = best.map(priorities.name_or, numbers, name="rename").cache()
-        ends = lookup(renamed, bounds, stars.map(lambda part: part[0]))
-        stars = ends.map(_contract, stars.map(lambda part: part[1]), name="contract").cache()
-        names = lookup(renamed, bounds, names).cache()
+        names, stars = _renamed(renamed, names, stars, bounds)
         rounds.end(names, stars)
 
     rest = stars.summarize(lambda part: part, _merge_stars, name="merge stars")
@@ -174,6 +176,19 @@ def _solve(names: Shards, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> 
     # Random priorities leave any member as a component's name.
     members = labels.map(lambda label, number: (label, number), numbers)
     return lookup(scatter(members, bounds, np.minimum, count), bounds, labels).cache()
+
+
+def _renamed(
+    renamed: Shards, names: Shards, stars: Shards, bounds: np.ndarray
+) -> tuple[Shards, Shards]:
+    """The names and the stars, after each vertex has been replaced by its entry in ``renamed``."""
+    ends = lookup(renamed, bounds, stars.map(lambda part: part[0]))
+    stars = ends.map(_contract, stars.map(lambda part: part[1]), name="contract").cache()
+    return lookup(renamed, bounds, names).cache(), stars
+
+
+def _centre_numbers(stars: _Stars) -> tuple[np.ndarray, np.ndarray]:
+    return stars[0], _pick(*stars)
 
 
 class _Priorities:

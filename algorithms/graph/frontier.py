@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from operator import add
 from typing import Any, NamedTuple
@@ -14,10 +14,11 @@ from ...tags import stored_as
 from . import offers
 from .adjacency import Adjacency
 from .graph import Graph
+from .inner_edges import InnerEdges, border, inner_edges
 from .layers import Layers, flattened, overlaid, values_at
 from .offers import Rule, Sparse, locate
 from .streams import Inbox, edges_at_once, post, select
-from .tiles import Outline, Tile
+from .tiles import Outline
 from .values import VertexValues
 
 # A round pulls once it has one in so many of the edges. If the first offer wins, a vertex stops at
@@ -171,14 +172,18 @@ class Frontier:
         take = partial(_take, rule, self._default, activate, up_to, shed, len(self._layers.parts))
         self._count(self._state.map(take, inbox, *self._layers.parts, *stored, name="take offers"))
 
-    def within_blocks(self, fn: Callable[[Tile, np.ndarray, np.ndarray], object]) -> None:
+    def within_blocks(self, fn: Callable[[InnerEdges, np.ndarray, np.ndarray], object]) -> None:
         """Let each block run ahead on the edges among its own vertices, without an exchange.
 
-        ``fn(tile, values, rows)`` changes the block's ``values`` in place, given a `Tile` of such
-        edges and the rows that are active. Those stay active, and so do all that change.
+        ``fn(edges, values, rows)`` gets some `InnerEdges` and the rows that are active. It changes
+        the block's ``values`` in place, until no offer along those edges would change any more.
+        Of the active and the changed vertices, those are active next that may have other edges.
         """
-        inputs = self.graph.outlines, self.graph.tiles.inward, *self._layers.parts
-        self._count(self._state.map(partial(_run_ahead, fn), *inputs, name="run ahead"))
+        graph = self.graph
+        edges = graph.tiles.inward if graph.directed or graph.tiled else graph.adjacency
+        run = partial(_run_ahead, fn, graph.tiled)
+        inputs = graph.outlines, edges, *self._layers.parts
+        self._count(self._state.map(run, *inputs, name="run ahead"))
 
     def checkpoint(self) -> Frontier:
         """Put the values and the active vertices in the replicated store."""
@@ -338,19 +343,20 @@ def _take(
 
 
 def _run_ahead(
-    fn: Any, state: _State, outline: Outline, tiles: Iterator[Tile], *parts: Any
+    fn: Any, tiled: bool, state: _State, outline: Outline, stored: Any, *parts: Any
 ) -> _State:
     if not state.active.any():
         return state
     before = flattened(*parts, _changes(state))
     values, was_active = before.copy(), _active_mask(state, outline)
     active = was_active
-    for tile in tiles:
-        if tile.source == outline.block and len(tile.entries):
-            fn(tile, values, np.flatnonzero(active))
-            active = was_active | _differ(values, before)
+    for edges in inner_edges(outline.block, stored):
+        fn(edges, values, np.flatnonzero(active))
+        active = was_active | _differ(values, before)
     kept = active.copy()
     kept[state.rows] = True
+    if not tiled:
+        active = active & border(outline)
     return _State(np.flatnonzero(kept).astype(np.int32), values[kept], active[kept], *state[3:])
 
 

@@ -12,19 +12,21 @@ The choice depends on the graph, the blocks and ``--memory`` alone, and never ch
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
 
-from ...framework import InputError, Shards
+from ...framework import InputError, Shards, offsets_of
 from ..graph import Rounds, VertexValues, lookup, scatter
 from ..graph.frontier import Frontier
-from ..graph.relabel import pack, readonly, relabel, stable_order
+from ..graph.inner_edges import InnerEdges, border
+from ..graph.relabel import readonly, relabel, stable_order
 from ..graph.streams import Inbox, joined, post, stream
-from ..graph.tiles import Arcs, Tile
+from ..graph.tiles import Arcs, Outline
 
 PATIENCE = 24
-"""A search is long after this many nearly empty rounds."""
+"""A search is long after this many nearly empty rounds. With few borders, a third suffices."""
 LOCAL_ARCS = 1 << 24
 """Without ``--memory``, one rank takes up to this many directed edges."""
 _ARC_BYTES = 64
@@ -48,7 +50,7 @@ class Shortcut:
     ) -> None:
         self._frontier, self._along, self._weighted = frontier, along, weighted
         self._unreached, self._rounds = unreached, rounds
-        self._thin, self._due = 0, PATIENCE
+        self._thin, self._due, self._looked = 0, PATIENCE, False
         self._way: Callable[[], VertexValues] | None = None
 
     def pays(self) -> bool:
@@ -56,6 +58,10 @@ class Shortcut:
         graph = self._frontier.graph
         degree = graph.edge_count / graph.vertex_count
         self._thin += self._frontier.offered * degree < _ROUND_ARCS * graph.ctx.blocks / 8
+        if self._thin >= PATIENCE // 3 and not self._looked:
+            self._looked = True
+            if 4 * graph.outlines.reduce(_count_border, add, name="borders") <= graph.vertex_count:
+                self._way, self._due = partial(self._run_ahead, self._frontier), 0
         if self._way is None and self._thin >= self._due:
             arcs, inside = self._rest().reduce(
                 partial(_count, graph.bounds), np.add, name="count the rest"
@@ -83,7 +89,7 @@ class Shortcut:
 
     def _run_ahead(self, frontier: Frontier) -> VertexValues:
         while frontier:
-            frontier.within_blocks(partial(_settle_tile, self._weighted))
+            frontier.within_blocks(partial(_settle, self._weighted))
             frontier.advance(self._along, np.minimum)
             self._rounds.end(frontier)
         return frontier.values
@@ -116,6 +122,10 @@ def _open(least: Any, weighted: bool, stream: Iterable[Arcs]) -> Iterator[Arcs]:
         yield Arcs(arcs.tails[kept], arcs.heads[kept], weights, arcs.at_tails[kept])
 
 
+def _count_border(outline: Outline) -> int:
+    return int(np.count_nonzero(border(outline)))
+
+
 def _count(bounds: np.ndarray, stream: Iterable[Arcs]) -> np.ndarray:
     """All arcs, and those within a block. The tails of one piece have the same owner."""
     counts = np.zeros(2, np.int64)
@@ -142,30 +152,29 @@ def _settle_all(unreached: Any, inbox: Inbox) -> tuple[np.ndarray, np.ndarray]:
     tails, heads, starts = np.split(places, [len(tails), 2 * len(tails)])
     distances = np.full(len(numbers), unreached)
     distances[starts] = known
-    if len(tails):
-        order = stable_order(tails)
-        entries, weights = pack(tails, heads)[order], None if weights is None else weights[order]
-        tile = Tile(0, len(numbers), 0, None, entries, weights)
-        _settle_tile(True, tile, distances, np.flatnonzero(distances != unreached))
+    order = stable_order(tails)
+    offsets = offsets_of(np.bincount(tails, minlength=len(numbers)))
+    edges = InnerEdges(0, offsets, heads[order], 0, None if weights is None else weights[order])
+    _settle(True, edges, distances, np.flatnonzero(distances != unreached))
     return numbers, distances
 
 
-def _settle_tile(weighted: bool, tile: Tile, distances: np.ndarray, rows: np.ndarray) -> None:
+def _settle(weighted: bool, edges: InnerEdges, distances: np.ndarray, rows: np.ndarray) -> None:
     from .paths_kernels import settle
 
-    low, high = (int(tile.entries[end] >> 32) - tile.first for end in (0, -1))
-    rows = rows[rows.searchsorted(low) : rows.searchsorted(high, "right")]
+    size = len(edges.offsets) - 1
+    rows = rows[slice(*rows.searchsorted((edges.low, edges.low + size)))]
     if not len(rows):
         return
-    weights = tile.weights if weighted and tile.weights is not None else np.empty(0)
-    size = high - low + 1
+    weights = edges.weights if weighted and edges.weights is not None else distances[:0]
     overflowed = settle(
-        readonly(tile.entries),
-        readonly(weights.astype(distances.dtype, copy=False)),
-        low,
+        readonly(edges.offsets),
+        readonly(edges.heads),
+        edges.shift,
+        readonly(weights),
+        edges.low,
         readonly(rows),
         distances,
-        np.zeros(size + 1, np.int32 if len(tile.entries) < 1 << 31 else np.int64),
         np.empty(size, np.int32),
         np.empty(size, distances.dtype),
         np.full(size, -1, np.int32),

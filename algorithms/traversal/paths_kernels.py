@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm on one tile, with a binary heap of tails that knows where each is."""
+"""Dijkstra's algorithm within one block, with a binary heap of tails that knows where each is."""
 
 import numpy as np
 
@@ -19,25 +19,22 @@ def _rise(
 
 @kernel
 def settle(
-    entries: np.ndarray,
+    offsets: np.ndarray,
+    heads: np.ndarray,
+    shift: int,
     weights: np.ndarray,
     low: int,
     rows: np.ndarray,
     distances: np.ndarray,
-    offsets: np.ndarray,
     heap: np.ndarray,
     keys: np.ndarray,
     places: np.ndarray,
 ) -> bool:
     """Lower the distances along all paths from some rows. Say if a sum overflowed.
 
-    The first entry's tail is the row ``low``, from which the heap counts. Without weights every
-    edge weighs 1. ``offsets`` starts as zeros, and ``places`` as -1.
+    The edges are the fields of `InnerEdges`; without weights each weighs 1. The heap counts rows
+    from ``low``, and ``places`` starts as -1.
     """
-    for entry in entries:
-        offsets[np.uint64((entry >> 32) - (entries[0] >> 32) + 1)] += 1
-    for tail in range(len(heap)):
-        offsets[tail + 1] += offsets[tail]
     count, overflowed = 0, False
     for row in rows:
         _rise(heap, keys, places, row - low, distances[row], count)
@@ -57,7 +54,9 @@ def settle(
             _rise(heap, keys, places, heap[np.uint32(count)], keys[np.uint32(count)], place)
         places[nearest] = -1
         for at in range(np.uint64(offsets[nearest]), np.uint64(offsets[nearest + np.uint32(1)])):
-            head = np.uint32(entries[at])
+            head = np.uint64(heads[at] - shift)
+            if head >= np.uint64(len(distances)):
+                continue
             distance = reached + (weights[at] if len(weights) else 1)
             overflowed |= distance == np.inf
             if distance < distances[head]:
