@@ -124,7 +124,7 @@ def weigh_slots(adjacency: Adjacency) -> np.ndarray:
     """The total weight of the entries that name each slot."""
     assert adjacency.weights is not None
     totals = np.zeros(len(adjacency.numbers), adjacency.weights.dtype)
-    np.add.at(totals, adjacency.slots, adjacency.weights)
+    combine_at(np.add, totals, adjacency.slots, adjacency.weights)
     return totals
 
 
@@ -145,6 +145,14 @@ def _reduce_rows(ufunc: np.ufunc, adjacency: Adjacency, per_entry: np.ndarray) -
 def by_vertex(array: np.ndarray, dimensions: int) -> np.ndarray:
     """The array with further axes at its end, so that a vertex's number meets its whole vector."""
     return array.reshape(*array.shape, *(1,) * (dimensions - array.ndim))
+
+
+def combine_at(ufunc: np.ufunc, totals: np.ndarray, places: np.ndarray, values: np.ndarray) -> None:
+    """``ufunc.at``, which is a hundred times slower unless both types are the same object.
+
+    That of an array from a message or a cache is only an equal one.
+    """
+    ufunc.at(totals, places, values.view(totals.dtype) if values.dtype == totals.dtype else values)
 
 
 def neutral(ufunc: np.ufunc, dtype: np.dtype) -> Any:

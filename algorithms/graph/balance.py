@@ -14,6 +14,7 @@ from .id_statistics import IdStatistics
 # times its part of the edges.
 _VERTEX_SHARE = 0.75
 _POINTS_PER_BLOCK = 256
+_STEP = 1 << 15
 
 
 def balanced(
@@ -46,10 +47,13 @@ def _sample(count: int, edges: Iterable[Columns], vertices: Iterable[Columns]) -
     """The ids that come first when scrambled: a sample in which each vertex is equally likely."""
     sample = np.empty(0, np.int64)
     ends = (batch[end] for batch in edges for end in ("tail", "head"))
-    for ids in chain(ends, (batch["id"] for batch in vertices)):
+    columns = chain(ends, (batch["id"] for batch in vertices))
+    # In small steps, since all ids of the first are sorted.
+    for ids in (all_[at : at + _STEP] for all_ in columns for at in range(0, len(all_), _STEP)):
         if len(sample) == count:
             ids = ids[scrambled(ids) < scrambled(sample[-1:])]
-        sample = _least(count, sample, ids.astype(np.int64))
+        if len(ids):
+            sample = _least(count, sample, ids.astype(np.int64))
     return sample
 
 

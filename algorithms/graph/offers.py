@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...framework import offsets_of
-from .adjacency import Adjacency, by_vertex
+from .adjacency import Adjacency, by_vertex, combine_at
 from .radix import FEW_PAIRS
 from .relabel import readonly, run_starts, stable_order
 from .streams import Inbox, joined
@@ -84,7 +84,7 @@ class Rule:
                 later = np.ones(len(keys), bool)
                 later[firsts[::-1][np.unique(fresh[::-1], return_index=True)[1]]] = False
                 keys, offers = keys[later], offers[later]
-            self.combine.at(totals, keys, offers)
+            combine_at(self.combine, totals, keys, offers)
         keys = present.nonzero()[0]
         return keys.astype(np.int32), totals[keys]
 

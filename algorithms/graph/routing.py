@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...framework import Shards, concat, take
-from .adjacency import neutral
+from .adjacency import combine_at, neutral
 from .relabel import relabel
 from .streams import Inbox, post
 
@@ -89,7 +89,7 @@ def _offer(
     keys, positions = relabel(numbers)
     _check_range(keys, bounds)
     combined = np.full((len(keys), *values.shape[1:]), neutral(ufunc, values.dtype), values.dtype)
-    ufunc.at(combined, positions, values)
+    combine_at(ufunc, combined, positions, values)
     # Every block hears from itself at least, and so learns the type of the values.
     offers = {index: (np.empty(0, np.int64), combined[:0])}
     for block, run in split(keys, bounds[1:-1]):
@@ -115,7 +115,7 @@ def _combine(
             combined = np.full(shape, initial, values.dtype)
         elif (dtype := np.promote_types(combined.dtype, values.dtype)) != combined.dtype:
             combined = combined.astype(dtype)
-        ufunc.at(combined, rows, values)
+        combine_at(ufunc, combined, rows, values)
     return combined
 
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from ...framework import Columns, Shards, take
 from ...tags import stored_as
-from .adjacency import neutral
+from .adjacency import combine_at, neutral
 from .relabel import readonly
 from .routing import split
 from .streams import Inbox, edges_at_once, post, stream
@@ -203,7 +203,7 @@ def _fold(
         _add_vectors(tile.entries, weights, tile.first, values, totals)
     else:
         for part in tile.cut(max(step // max(values[0].size, 1), 1)):
-            ufunc.at(totals, part.heads(), values.take(part.places(), axis=0))
+            combine_at(ufunc, totals, part.heads(), values.take(part.places(), axis=0))
     return totals
 
 
