@@ -30,7 +30,7 @@ def store() -> Iterator[Row]:
         ms["raw_submit"],
         "ms",
         at_most=2,
-        method=f"{SETTING} Medians of 9 turns in one launch. The peer sends each rank's data to "
+        method=f"{SETTING} Medians of 25 turns in one launch. The peer sends each rank's data to "
         "the same number of ranks, as one message each, into fresh memory.",
     )
     yield Row(
@@ -44,6 +44,15 @@ def store() -> Iterator[Row]:
         method="The other ranks take equal shares. The peer is one Sendrecv per rank, with no "
         "request, checksum or agreement on failures; a load of nothing, which is only the "
         f"requests and agreements, takes {ms['empty_load']:.2g} ms.",
+    )
+    yield Row(
+        SECTION,
+        "The same load, like for like",
+        ms["load"],
+        "raw mpi4py with checks",
+        ms["raw_checked_load"],
+        "ms",
+        method="The same peer with one Alltoall for the requests, a checksum and one agreement.",
     )
     yield Row(
         SECTION,

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import psutil
+import xxhash
 from mpi4py import MPI
 
 from planaria.checkpoint import RankFailure, Store, share_out
@@ -19,7 +20,7 @@ from planaria.comm import Kill
 
 BLOCK_BYTES = 64
 BLOCKS = 16 * 2**20 // BLOCK_BYTES  # per rank
-REPEATS = 9
+REPEATS = 25
 WORLD = MPI.COMM_WORLD
 RANK, SIZE = WORLD.rank, WORLD.size
 
@@ -64,6 +65,16 @@ def raw_load(wanted: np.ndarray, shares: dict[int, list[range]]) -> np.ndarray |
     (mine,), (theirs,) = shares[RANK], shares[target]
     share = np.empty((len(mine), BLOCK_BYTES), np.uint8)
     WORLD.Sendrecv(wanted[theirs.start : theirs.stop], target, recvbuf=share, source=source)
+    return share
+
+
+def raw_checked_load(wanted: np.ndarray, shares: dict[int, list[range]]) -> np.ndarray | None:
+    """`raw_load` with the least that a store adds: requests, a checksum and one agreement."""
+    WORLD.alltoall(SIZE * [shares.get(RANK)])
+    share = raw_load(wanted, shares)
+    if share is not None:
+        xxhash.xxh3_64_intdigest(share.data)
+    WORLD.Agree(1)
     return share
 
 
@@ -114,6 +125,7 @@ def main(path: Path) -> None:
         "raw_submit": lambda: raw_submit(own, store.replicas),
         "load": lambda: store.load(share),
         "raw_load": lambda: raw_load(wanted, shares),
+        "raw_checked_load": lambda: raw_checked_load(wanted, shares),
         "file": lambda: read_file(path, share),
         "empty_load": lambda: store.load(()),
     }

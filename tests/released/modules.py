@@ -11,7 +11,7 @@ from pathlib import Path
 import planaria
 
 RECORD = Path(__file__).with_name("modules.txt")
-PATH_ONLY = ("planaria.framework.engine", "planaria.framework.jit.")
+PATH_ONLY = "planaria.framework.engine"
 """Private machinery, whose names may change."""
 
 

@@ -15,6 +15,10 @@ WITHOUT_SUCCESSOR = {
     # The copy into host memory, and the program that cleaned a host, no longer exist.
     "planaria.cli.supervisor": "MEMORY_CHECKPOINT_SECONDS",
     "planaria.cli.sweep": "ANSWER main",
+    # Rows now arrive in their place, and compiled code has one cache.
+    "planaria.checkpoint.encoding": "decode_rows",
+    "planaria.framework.jit.dispatch": "cached",
+    "planaria.framework.jit.stored": "can_hold fetch turn",
 }
 """Parts of mechanisms that were replaced. No package exported them, and no doc named them."""
 
