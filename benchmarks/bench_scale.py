@@ -183,19 +183,21 @@ def rows(
 def sparse() -> Iterator[Row]:
     yield from rows("Sum of one number per block", _sum, logarithmic=True)
     yield from rows("1 KiB to the next block", _ring, logarithmic=True)
-    yield from rows("The same, losing a rank", partial(_ring, kill=True))
+    yield from rows("The same, losing a rank", partial(_ring, kill=True), sizes=RANKS[:3])
     yield from rows("Prefix sum", _number, logarithmic=True)
 
 
 def store() -> Iterator[Row]:
-    yield from rows("Store: submit 16 ranges of 1 KiB, load another rank's", _store)
+    yield from rows(
+        "Store: submit 16 ranges of 1 KiB, load another rank's", _store, sizes=RANKS[:3]
+    )
 
 
+# These and a recovery cost each rank memory in proportion to p, and one process holds them all.
 def shuffle() -> Iterator[Row]:
-    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce)
+    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce, sizes=RANKS[:3])
 
 
-# These make an object for each pair of blocks, which one process cannot hold for 1,024 ranks.
 def sort() -> Iterator[Row]:
     yield from rows(f"Sort {ITEMS:,} rows per block", _sort, sizes=RANKS[:3])
 

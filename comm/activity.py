@@ -31,8 +31,11 @@ class Activity:
         self.noted = False
         if folder is not None:
             path = os.path.join(folder, f"{_PREFIX}{os.getpid()}")
-            with contextlib.suppress(OSError, ValueError), open(path, "w+b", 0) as file:
-                os.fchmod(file.fileno(), 0o600)
+            # Never truncated, since an earlier Context of this process may still have it mapped.
+            with (
+                contextlib.suppress(OSError, ValueError),
+                open(path, "w+b", 0, opener=_open) as file,
+            ):
                 if file.write(b"\xff" * _SIZE) == _SIZE:
                     self._map, self.noted = mmap.mmap(file.fileno(), _SIZE), True
         self._words = memoryview(self._map)[:_ITEM].cast("q")
@@ -60,6 +63,10 @@ class Activity:
 
     def end(self) -> None:
         self._words[_BLOCK] = -1
+
+
+def _open(path: str, flags: int) -> int:
+    return os.open(path, flags & ~os.O_TRUNC, 0o600)
 
 
 def position_of(folder: str, pid: int | str) -> Position | None:

@@ -106,7 +106,7 @@ class Recovery:
             self._began = None
         if self.relaunched and target is not None and target.parents:
             self.relaunched = False
-            self._report_origin(self._way(target, beyond_log=False))
+            self._report_origin(self._way(target, beyond_log=not runtime.settings.tolerate))
 
     def _restore(self) -> None:
         runtime, plan, log = self._runtime, self._plan, self._runtime.log
