@@ -6,7 +6,7 @@ DEMO := build/demo
 # Without stored bytecode, every rank of every launch would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-cluster lint docs chaos bench clean
+.PHONY: demo test test-long test-portable test-cluster lint docs chaos bench clean
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -20,17 +20,21 @@ $(VENV)/.test $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 demo: $(VENV)/.base
 	@mkdir -p $(DEMO)
 	"$(BIN)/planaria" generate rmat --vertices 65536 --degree 16 --seed 1 -n 2 -o $(DEMO)/graph.txt
-	"$(BIN)/planaria" pagerank $(DEMO)/graph.txt -n 4 -o $(DEMO)/calm.tsv
-	"$(BIN)/planaria" pagerank $(DEMO)/graph.txt -n 4 --kill 0@30 -o $(DEMO)/killed.tsv \
-		--report $(DEMO)/run.html
+	"$(BIN)/planaria" pagerank $(DEMO)/graph.txt -n 6 -o $(DEMO)/calm.tsv
+	@echo "Three hosts of two ranks each. First a rank is killed, then a host goes with its files."
+	"$(BIN)/planaria" pagerank $(DEMO)/graph.txt --domains a,a,b,b,c,c --kill 0@20 \
+		--kill-host b@36 -o $(DEMO)/killed.tsv --report $(DEMO)/run.html
 	cmp $(DEMO)/calm.tsv $(DEMO)/killed.tsv
-	@echo "The scores with and without the kill are equal, byte for byte. See $(DEMO)/run.html."
+	@echo "The scores with and without the failures are equal, byte for byte. See $(DEMO)/run.html."
 
 test: $(VENV)/.test
 	"$(BIN)/python" -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-long: $(VENV)/.test
 	"$(BIN)/python" -m pytest --quiet -m long --timeout 3600
+
+test-portable: $(VENV)/.test
+	PLANARIA_PORTABLE=1 $(MAKE) test
 
 test-cluster: $(VENV)/.test
 	"$(BIN)/python" -m pytest --quiet -m 'cluster and not long'

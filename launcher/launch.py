@@ -16,17 +16,17 @@ from .control.server import ControlServer
 from .hosts.agents import Agents
 from .hosts.cleanup import end_processes
 from .hosts.folders import make_private, remove
-from .hosts.placement import Placement, Seat
+from .hosts.placement import Placement, Seat, name_of
 from .hosts.probe import Prober
 from .job import Ending, Options
 from .kills import Kills
 from .mpi.installation import Mpi
 from .mpi.mpirun import Mpirun
 from .mpi.noise import crash_in, lost_daemon_in
+from .outages import Outages
 from .reporting.display import Display
 from .reporting.eventlog import EventLog
 from .reporting.narrator import Narrator
-from .setbacks import Setbacks
 from .tasks import Task
 
 _TICK_SECONDS = 0.025
@@ -60,7 +60,7 @@ class Launcher:
 
     def __init__(self, parts: Parts, contact: Contact) -> None:
         self.contact = contact
-        self.setbacks = Setbacks()
+        self.outages = Outages()
         self.checkpointed = False
         self.stopping = False
         """Whether the ranks have been asked to write a checkpoint and end."""
@@ -72,6 +72,7 @@ class Launcher:
         self.attempt = Attempt(0, 0, parts.options.stall_timeout, 0.0, False)
         self.seats: list[Seat] = []
         """Where the ranks of this launch really are."""
+        self._planned: list[Seat] = []
         self.now = 0.0
         self._parts, self._agents, self._log = parts, parts.agents, parts.log
         self._narrator = Narrator(parts.display, parts.options.json and not parts.task.users_code)
@@ -91,7 +92,7 @@ class Launcher:
         """Run the ranks until they end, or break down, or (None) the launcher is interrupted."""
         parts, contact = self._parts, self.contact
         self.seats, hosts = parts.placement.seats, parts.placement.hosts
-        ranks = len(self.seats)
+        self._planned, ranks = list(self.seats), len(self.seats)
         number = self._log.attempt = self.attempt.number + 1
         make_private(*[contact.folder] * (not contact.cramped), contact.mpi_folder)
         environment = parts.mpi.environment(ranks, hosts, contact.mpi_folder, contact.cramped)
@@ -148,13 +149,15 @@ class Launcher:
 
     def _answer_survivors(self, objection: Objection) -> Ending | Breakdown | None:
         """Let ranks recover in place, once it is known why the others died."""
+        allowed: set[tuple[int, ...]] = set()
         for channel, (dead, since) in list(self._asking.items()):
             ranks = [self.attempt.ranks[number] for number in dead]
             unheard = any(rank.died is None and rank.ending is None for rank in ranks)
             if (unheard or self._uninspected) and self.now - since < _REPORT_SECONDS:
                 continue
-            if verdict := objection(dead):
+            if tuple(dead) not in allowed and (verdict := objection(dead)):
                 return verdict
+            allowed.add(tuple(dead))
             del self._asking[channel]
             channel.send(events.Proceed())
         return None
@@ -240,7 +243,7 @@ class Launcher:
             channel.hang_up()
             return
         parts, number = self._parts, hello.rank
-        name = parts.placement.name_of(number, hello.host)
+        name = name_of(hello.host, number, self._planned)
         self.seats[number] = seat = replace(self.seats[number], host=name)
         self._agents.identify(name, hello.host)
         self._ranks[channel] = number
@@ -269,9 +272,9 @@ class Launcher:
             case events.RankDied(attempt.number, number):
                 attempt.hear(number, event, self.now)
                 self._uninspected.discard(number)
-                self.setbacks.were_working_on([event.activity[:2]] if event.activity else [])
+                self.outages.were_working_on([event.activity[:2]] if event.activity else [])
             case events.Cleared(attempt.number):
-                self.setbacks.were_working_on(event.working)
+                self.outages.were_working_on(event.working)
             case events.RankCount(attempt.number, count):
                 # A rank that dies before it has greeted would leave the others waiting in MPI_Init.
                 short = count < self._local_sizes.get(host, 0)
@@ -302,15 +305,16 @@ class Launcher:
                 if was_running:
                     self._log.write(events.Death(number))
                     self._note_death(number)
+                self._agents.stop_watching(rank.host or "", number)
                 inspect = events.Inspect(attempt.number, number)
                 if rank.ending is None and self._agents.ask(rank.host or "", inspect):
                     self._uninspected.add(number)
-        self.setbacks.hear(attempt.number, rank.contexts, event, self._ticked)
+        self.outages.hear(attempt.number, rank.contexts, event, self._ticked)
         self._narrator.hear(attempt, rank.contexts, event)
         self._log.write(event, rank.contexts)
 
     def _note_death(self, number: int) -> None:
-        self.setbacks.death(self.attempt.number, number, self.moment_of_death(number))
+        self.outages.death(self.attempt.number, number, self.moment_of_death(number))
 
     def moment_of_death(self, number: int) -> float:
         """On the monotonic clock. A rank that fell silent died when it was last heard."""

@@ -10,7 +10,7 @@ from typing import Any
 from ..comm import events
 from .attempt import Breakdown
 from .crashes import Crashes
-from .hosts.roll import RollCall
+from .hosts.liveness import Liveness
 from .job import BAD_USAGE, BEYOND_RECOVERY, DEFAULT_MAX_RESTARTS, SUSPENDED, Ending
 from .launch import Launcher, Parts
 from .mpi.noise import no_pml_in
@@ -31,7 +31,7 @@ class Relauncher:
         self._in_vain = 0  # relaunches since the job last got further
         self._ran = False
         self._reported: set[tuple[int, str]] = set()
-        self.roll = RollCall(parts.agents, parts.prober, self._wait, lambda: launcher.now)
+        self._liveness = Liveness(parts.agents, parts.prober, self._wait, lambda: launcher.now)
 
     def run(self) -> Ending:
         launcher = self._launcher
@@ -65,7 +65,7 @@ class Relauncher:
         """How many relaunches count, and how many may."""
         if self._options.max_restarts is not None:
             return self.restarts, self._options.max_restarts
-        return 0 if self._launcher.setbacks.progressed else self._in_vain, DEFAULT_MAX_RESTARTS
+        return 0 if self._launcher.outages.progressed else self._in_vain, DEFAULT_MAX_RESTARTS
 
     @property
     def _may_relaunch(self) -> bool:
@@ -92,7 +92,7 @@ class Relauncher:
         back = [name for name in self.lost if agents.named(name).channel is not None]
         self.lost.difference_update(back)
         placement.spares += back
-        worthwhile = self._options.regrow or not self._launcher.setbacks.progressed
+        worthwhile = self._options.regrow or not self._launcher.outages.progressed
         if back and placement.short and worthwhile and self._may_relaunch:
             return Breakdown(f"{', '.join(back)} can be reached again", grows=True)
         return None
@@ -124,7 +124,7 @@ class Relauncher:
             return ending
         used, most = self._allowance
         self.restarts, self._in_vain = self.restarts + 1, used + (not verdict.grows)
-        launcher.setbacks.progressed = False
+        launcher.outages.progressed = False
         self._record(verdict)
         self._settings["PLANARIA_RESUME"] = "1"
         how = f" on {', '.join(placement.units)}" if placement.units != before else ""
@@ -142,8 +142,8 @@ class Relauncher:
         entries = [*attempt.recoveries.values(), *(attempt.failure(n, "relaunch") for n in dead)]
         self.failures += ((attempt.number, entry) for entry in entries)
         for number in dead:
-            launcher.setbacks.death(attempt.number, number, launcher.moment_of_death(number))
-        launcher.setbacks.relaunch(attempt.number, dead, time.monotonic())
+            launcher.outages.death(attempt.number, number, launcher.moment_of_death(number))
+        launcher.outages.relaunch(attempt.number, dead, time.monotonic())
 
     def _with_simultaneous_kills(self, verdict: Breakdown) -> Breakdown:
         seats, attempt = self._launcher.seats, self._launcher.attempt
@@ -172,7 +172,7 @@ class Relauncher:
             given = (os.environ | self._settings).get("PLANARIA_TOLERATE", "")
             tolerate = int(given) if given.isdigit() else 1
             start_up = attempt.last_start - attempt.began
-            missing = self.roll.call(
+            missing = self._liveness.check(
                 attempt.number, erase, tolerate, start_up, launcher.contact.patience
             )
         agents.end_launch()
@@ -185,8 +185,8 @@ class Relauncher:
         self._prefer_spares_that_answer()
         placement.refill()
         # A program without stages has divided its data among so many ranks.
-        plain = self._ran and self._parts.task.users_code and not launcher.setbacks.has_context
-        placement.keep_width = launcher.setbacks.has_store or plain
+        plain = self._ran and self._parts.task.users_code and not launcher.outages.has_context
+        placement.keep_width = launcher.outages.has_store or plain
         if not missing or not placement.seats:
             return verdict
         dead = {*attempt.lose_hosts(own_names), *(verdict.dead if verdict.lost else ())}

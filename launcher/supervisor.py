@@ -158,7 +158,7 @@ class Supervisor:
             survivors=len(attempt.ranks) - len({*attempt.dead, *noticed}),
             restarts=relauncher.restarts,
             exchanges=speaker.exchanges,
-            failures=[launcher.setbacks.complete(n, f, ending.status == 0) for n, f in every],
+            failures=[launcher.outages.complete(n, f, ending.status == 0) for n, f in every],
             seconds=time.monotonic() - self._started,
         )
         summary["unfired_kills"] = [str(kill) for kill in self._kills.pending]

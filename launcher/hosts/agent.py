@@ -23,7 +23,7 @@ from ...comm.libraries import is_segment
 from ...comm.link import BEAT_SECONDS, Channel
 from ..control.contact import SLURM_NAME, Contact, start_agent
 from .cleanup import count_ranks, daemon_of, end_processes, is_alive
-from .folders import all_folders, has_room_for_mpi, remove
+from .folders import all_folders, claimed, has_room_for_mpi, remove, remove_abandoned
 from .postmortem import Watched
 
 
@@ -119,10 +119,13 @@ def main() -> None:
     if "--detach" in sys.argv[2:]:
         start_agent(contact, name)
         return
+    name = os.environ["SLURMD_NODENAME"] if name == SLURM_NAME else name
     agent = Agent(contact)
     try:
         channel = contact.dial()
-        over = agent.serve(channel, os.environ["SLURMD_NODENAME"] if name == SLURM_NAME else name)
+        remove_abandoned(os.path.dirname(contact.folder))
+        with claimed(contact):
+            over = agent.serve(channel, name)
     except (EOFError, OSError):
         agent.clean_up()
     else:

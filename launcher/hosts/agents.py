@@ -74,6 +74,13 @@ class Agents:
             if known.channel is not None:
                 known.channel.send(order)
 
+    def stop_watching(self, host: str, rank: int) -> None:
+        """An agent that comes later must not be given a process id that may have been reused."""
+        known = self.hosts.get(host) or Host()
+        known.orders = [
+            o for o in known.orders if not (isinstance(o, events.Watch) and o.rank == rank)
+        ]
+
     def keep_until_the_end(self, path: str) -> None:
         """Have a path on this host removed even if the launcher is killed."""
         self.order(self.local_host, events.Temporary(path))

@@ -67,7 +67,10 @@ def claimed(contact: Contact) -> Iterator[None]:
                 claim = stack.enter_context(open(draft, "wb", buffering=0))
                 fcntl.flock(claim, fcntl.LOCK_SH)
                 claim.write(b"\0".join(map(os.fsencode, all_folders(contact))))
-                os.rename(draft, path)
+                with contextlib.suppress(FileExistsError):
+                    os.link(draft, path)  # so it is never there unlocked
+                os.unlink(draft)
+                fcntl.flock(stack.enter_context(open(path, "rb")), fcntl.LOCK_SH)
         yield
 
 

@@ -117,13 +117,6 @@ class Placement:
                 f"--kill-host: {name!r} is no host or label of this job. It has {names}."
             )
 
-    def name_of(self, rank: int, host: str) -> str:
-        """The name in the list of the host on which a rank has turned up."""
-        seats = self.seats
-        alike = (s.host for s in seats if _short(s.host) == _short(host))
-        expected = seats[rank].host
-        return expected if _short(expected) == _short(host) else next(alike, expected)
-
     def lose(self, names: Iterable[str]) -> None:
         for name in names:
             self._seats = [replace(s, lost=s.lost or s.is_in(name)) for s in self._seats]
@@ -142,6 +135,14 @@ class Placement:
                 self.spares.remove(spare)
                 for n in own:
                     self._seats[n] = replace(self._seats[n], lost=False, **{field: spare})
+
+
+def name_of(host: str, rank: int, seats: list[Seat]) -> str:
+    """The name in the job's list of the host on which a rank has turned up."""
+    expected = seats[rank].host
+    if not expected or _short(expected) == _short(host):
+        return expected
+    return next((seat.host for seat in seats if _short(seat.host) == _short(host)), expected)
 
 
 def _short(name: str) -> str:

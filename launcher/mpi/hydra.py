@@ -9,8 +9,8 @@ def defaults(mpi: Installation, request: Request) -> dict[str, str]:
     """The variables that tune the library, wherever its ranks are started from."""
     found: dict[str, str] = {}
     if request.cramped:
-        # MPICH's queues cannot be moved out of /dev/shm. Without them it needs only a few pages.
-        found |= {"MPIR_CVAR_NOLOCAL": "1", "UCX_POSIX_DIR": request.folder}
+        # MPICH's own segment must stay in /dev/shm, and gets the room that the last one had.
+        found |= {"UCX_POSIX_DIR": request.folder, "I_MPI_FABRICS": "ofi"}
     if mpi.intel:
         # Pinned ranks of two jobs would share cores; under SLURM, it would ignore our placement.
         found |= {"I_MPI_PIN": "0", "I_MPI_JOB_RESPECT_PROCESS_PLACEMENT": "0"}

@@ -12,13 +12,13 @@ _LEAST_PATIENCE = 15.0
 Wait = Callable[[Callable[[], bool], float], None]
 
 
-class RollCall:
+class Liveness:
     """A host whose agent is connected answers in milliseconds. Any other has to be probed."""
 
     def __init__(self, agents: Agents, prober: Prober, wait: Wait, now: Callable[[], float]):
         self._agents, self._prober, self._wait, self._now = agents, prober, wait, now
 
-    def call(
+    def check(
         self,
         attempt: int,
         erase: Mapping[str, list[str]],
@@ -33,6 +33,7 @@ class RollCall:
         """
         agents, names = self._agents, list(erase)
         asked: set[object] = set()  # once each: a second order would clear the next launch away
+        doomed = [name for name in names if erase[name]]
         probed: set[str] = set()
         agents.sent_for.difference_update(names)
 
@@ -42,8 +43,8 @@ class RollCall:
                 host, own_name = agents.named(name), agents.own_name(name)
                 if host.channel is not None and host.channel not in asked:
                     asked.add(host.channel)
-                    mine = [n for n in names if agents.own_name(n) == own_name]
-                    host.channel.send(events.Clear(attempt, [e for n in mine for e in erase[n]]))
+                    labels = [e for n in doomed if agents.own_name(n) == own_name for e in erase[n]]
+                    host.channel.send(events.Clear(attempt, labels))
                 elif host.channel is None and name not in probed and own_name != agents.local_host:
                     probed.add(name)
                     self._prober.send_for([name])

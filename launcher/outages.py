@@ -12,7 +12,7 @@ StageKey = tuple[int, int]  # the Context's number in the script, and the node's
 
 
 @dataclass(eq=False)
-class Setback:
+class Outage:
     """From one rank's death until the job is again where it was."""
 
     died: float
@@ -25,7 +25,7 @@ class Setback:
     over: bool = False
 
 
-class Setbacks:
+class Outages:
     """Is told of all ranks' events, in all launches."""
 
     def __init__(self) -> None:
@@ -33,8 +33,8 @@ class Setbacks:
         """Whether the job has done something new since this was last cleared."""
         self.has_context = False
         self.has_store = False
-        self._by_death: dict[tuple[int, int], Setback] = {}  # by attempt and rank
-        self._open: list[Setback] = []
+        self._by_death: dict[tuple[int, int], Outage] = {}  # by attempt and rank
+        self._open: list[Outage] = []
         self._current: StageKey | None = None
         self._finished: dict[int, bytearray] = {}  # by Context, a flag for each node
         self._reached: set[tuple[int, int, int]] = set()
@@ -42,19 +42,19 @@ class Setbacks:
 
     def death(self, attempt: int, rank: int, moment: float) -> None:
         if (attempt, rank) not in self._by_death:
-            self._by_death[attempt, rank] = setback = Setback(moment, self._current)
-            self._open.append(setback)
+            self._by_death[attempt, rank] = outage = Outage(moment, self._current)
+            self._open.append(outage)
 
     def relaunch(self, attempt: int, dead: list[int], moment: float) -> None:
         """The ranks `dead` of this attempt were not recovered in place, whatever it seemed."""
         for rank in dead:
             self.death(attempt, rank, moment)
-            setback = self._by_death[attempt, rank]
-            if setback.over:
-                self._open.append(setback)
-            setback.over = False
-        for setback in self._open:
-            setback.recovering, setback.resumed_from = True, "start"
+            outage = self._by_death[attempt, rank]
+            if outage.over:
+                self._open.append(outage)
+            outage.over = False
+        for outage in self._open:
+            outage.recovering, outage.resumed_from = True, "start"
 
     def hear(self, attempt: int, context: int, event: events.Event, now: float) -> None:
         match event:
@@ -64,14 +64,14 @@ class Setbacks:
                 self._current = context, event.node
             case events.Survived() | events.Recovered():
                 for rank in event.dead:
-                    if (setback := self._by_death.get((attempt, rank))) and not setback.over:
-                        setback.back = now
-                        setback.recovering = True
+                    if (outage := self._by_death.get((attempt, rank))) and not outage.over:
+                        outage.back = now
+                        outage.recovering = True
             case events.Ready() | events.Resumed() | events.Closed():
-                for setback in self._recovering():
-                    setback.back = now
+                for outage in self._recovering():
+                    outage.back = now
                     if isinstance(event, events.Resumed):
-                        setback.resumed_from = event.origin
+                        outage.resumed_from = event.origin
             case events.Stage(ok=True):
                 key = context, event.node
                 # `ctx.once` needs no data, so it can be new while all else is still to be redone.
@@ -99,22 +99,22 @@ class Setbacks:
         self.progressed |= new
         return new
 
-    def _recovering(self) -> list[Setback]:
-        return [setback for setback in self._open if setback.recovering]
+    def _recovering(self) -> list[Outage]:
+        return [outage for outage in self._open if outage.recovering]
 
     def _caught_up(self, now: float, stage: StageKey | None) -> None:
         """For those who wait for this stage or, without one, for all."""
-        for setback in self._recovering():
-            if stage in (None, setback.interrupted):
-                setback.back, setback.over = now, True
-                self._open.remove(setback)
+        for outage in self._recovering():
+            if stage in (None, outage.interrupted):
+                outage.back, outage.over = now, True
+                self._open.remove(outage)
 
     def complete(self, attempt: int, failure: dict[str, Any], succeeded: bool) -> dict[str, Any]:
         """An entry of ``failures``, with what only the launcher knows."""
-        setback = self._by_death.get((attempt, failure["rank"]))
+        outage = self._by_death.get((attempt, failure["rank"]))
         resumed_from = lost = None
-        if setback and failure["recovered_by"] == "relaunch":
-            resumed_from = setback.resumed_from
-        if setback and setback.back is not None and (setback.over or succeeded):
-            lost = max(0.0, setback.back - setback.died)
+        if outage and failure["recovered_by"] == "relaunch":
+            resumed_from = outage.resumed_from
+        if outage and outage.back is not None and (outage.over or succeeded):
+            lost = max(0.0, outage.back - outage.died)
         return failure | {"resumed_from": resumed_from, "lost_seconds": lost}
