@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import mpi4py
 
+from . import platform
 from .transport import Transport
 from .wire import Frames, allocate
 
@@ -20,6 +21,9 @@ mpi4py.rc.thread_level = "funneled"
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 # News of a death is looked at once per tick, which is 10 ms by default.
 os.environ.setdefault("OMPI_MCA_mpi_event_tick_rate", "1000")
+if platform.LINUX:
+    # Queues in files would outlast a killed rank, and raise SIGBUS in a folder that is full.
+    os.environ.setdefault("OMPI_MCA_shmem_sysv_priority", "100")
 
 from mpi4py import MPI  # noqa: E402 (it reads the settings above)
 

@@ -184,8 +184,8 @@ class Relauncher:
         placement.lose([*verdict.lost, *missing])
         self._prefer_spares_that_answer()
         placement.refill()
-        # A program without stages has divided its data among so many ranks.
-        plain = self._ran and self._parts.task.users_code and not launcher.outages.has_context
+        # Such a program has divided its data among so many ranks, or is about to.
+        plain = self._ran and self._parts.task.uses_mpi and not launcher.outages.has_context
         placement.keep_width = launcher.outages.has_store or plain
         if not missing or not placement.seats:
             return verdict

@@ -44,6 +44,7 @@ class Supervisor:
         self._kills = Kills(options, self._placement)
         self._names = [*self._placement.hosts, *self._placement.spare_hosts]
         self._mpi = find_mpi(options, len(self._names))
+        self._placement.local_first = 0 < self._mpi.open_mpi < 5 and not self._mpi.srun
         self._host_dir = host_dir(options)
         if not (os.path.isdir(self._host_dir) and os.access(self._host_dir, os.W_OK)):
             raise BadOption(f"--host-dir: {self._host_dir} is not a folder that you can write to.")

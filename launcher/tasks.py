@@ -20,6 +20,8 @@ class Task:
     """For people, in `ps` and in the report."""
     users_code = True
     """If so, standard output is the task's own, and the interpreter must end in the usual way."""
+    uses_mpi = False
+    """Whether it seems to divide its work among the ranks by itself."""
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for a checkpoint to belong to this task."""
@@ -111,6 +113,7 @@ class ScriptTask(Task):
         self._argv = [path, *arguments]
         with open(path, "rb") as file:
             self._source = file.read()
+        self.uses_mpi = b"mpi4py" in self._source
 
     def identity(self) -> dict[str, Any]:
         return {"script": hashlib.sha256(self._source).hexdigest(), "arguments": self._argv[1:]}

@@ -47,6 +47,8 @@ class Placement:
         self.spares = units[len(units) - held :]
         self.keep_width = False
         """Whether the hosts that are left take on the ranks of those that are lost."""
+        self.local_first = False
+        """Whether mpirun numbers the ranks of its own host first, whatever the list's order."""
         ranks = options.ranks
         if self._by_label:
             kept = [label for label in labels if label not in self.spares]
@@ -76,6 +78,9 @@ class Placement:
     def seats(self) -> list[Seat]:
         """By rank, for the next launch."""
         live = [seat for seat in self._seats if not seat.lost]
+        if self.local_first:
+            here = {host for host in {seat.host for seat in live} if _here(host)}
+            live.sort(key=lambda seat: seat.host not in here)
         if not (self.keep_width and live):
             return live
         seats, load = [], Counter(live)

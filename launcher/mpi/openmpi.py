@@ -17,9 +17,6 @@ def defaults(mpi: Installation, request: Request) -> dict[str, str]:
     found = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     shared, folder = "sm" if mpi.open_mpi >= 5 else "vader", request.folder
     tuning = {f"btl_{shared}_backing_directory": folder, "osc_sm_backing_directory": folder}
-    if platform.LINUX:
-        # A queue in a mapped file gets its pages as it fills, and SIGBUS if the folder is full.
-        tuning["shmem_sysv_priority"] = "100"
     if len(request.hosts) <= 1:
         if not mpi.parameter("pml"):
             # Probing for networks that one host does not need costs a second.

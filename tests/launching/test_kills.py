@@ -55,8 +55,8 @@ def test_one_after_another_from_six_ranks_to_one(pagerank):
 
 @pytest.mark.parametrize(
     ("options", "way"),
-    [(["--tolerate", 2], "log"), (["--tolerate", 1], "sources"), (["--domains", "a,a,b"], "log")],
-    ids=["tolerated", "not tolerated", "one domain"],
+    [(["--tolerate", 2], "log"), (["--tolerate", 1], "log"), (["--domains", "a,a,b"], "log")],
+    ids=["tolerated", "from the files of the dead", "one domain"],
 )
 def test_two_at_once(pagerank, options, way):
     done = pagerank.run("-n", 3, "--kill", "0@60", "--kill", "1@60", *options)

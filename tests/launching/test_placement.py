@@ -35,6 +35,12 @@ def test_spare_hosts_keep_the_order_and_the_labels():
     assert after_losing(placement) == "p0 s1 s1"
 
 
+def test_labels_follow_their_host_when_mpirun_puts_its_own_first():
+    placement = Placement(Options(hosts="p:1,localhost:1,q:1", domains="0,1,2"))
+    placement.local_first = True
+    assert after_losing(placement, "q") == "localhost1 p0"
+
+
 def test_a_program_that_needs_its_width_keeps_it():
     labelled, listed = (
         Placement(Options(**{k: v})) for k, v in [("domains", "a,b,b,c"), ("hosts", "a:1,b:2,c:1")]
