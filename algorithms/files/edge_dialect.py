@@ -46,6 +46,7 @@ from .rows import (
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)|na|n/a|null", re.IGNORECASE)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
 _CODE = re.compile(r"0\d{2,}")
+_UNIX_TIME = re.compile(r"([6-9]|1\d|20)\d{8}(\d{3})?")
 _KONECT = re.compile(r"%\s*(a?sym|bip)\b")
 _DESCRIBED = re.compile(r"#\s*(un)?directed graph", re.IGNORECASE)
 _DIRECTIONS = {"directed", "undirected", "mutual", "true", "false", "yes", "no", "0", "1", ""}
@@ -125,6 +126,12 @@ def edge_dialect(file: TextFile, options: ReadOptions) -> EdgeDialect:
         if cause := other_reading(titles, rows, (form.tail, form.head)):
             raise InputError(cause, file.path, start)
         guesses += filter(None, [doubt_about_ends(titles, form.tail)])
+        weights = [] if titles or form.weight is None else _column(rows, form.weight)
+        if weights and all(map(_UNIX_TIME.fullmatch, weights)):
+            guesses.append(
+                f"the third column is taken as weights, though {weights[0]} looks like a time. "
+                "To choose, pass --columns 1,2 or --columns 1,2,3."
+            )
     names = bool(options.names or marked or _has_names(rows, form))
     if not names and options.names is None and (code := _code(rows, form)):
         names = True

@@ -147,16 +147,19 @@ def _without_titles(form: RowFormat, chunk: TextChunk, data: bytes) -> tuple[Tex
     """Empty each line that repeats the titles. In another order they are an error."""
     line = form.title_line.encode()
     titles = line.split(None if form.separator == BLANKS else form.separator.encode())
-    if max(titles, key=len) not in data:
+    if max(titles, key=len).strip(b'"').lower() not in data.lower():
         return chunk, data
     data = re.sub(rb"(?m)^%b(?=\r?$)" % re.escape(line), b"", data)
     chunk = chunk.with_data(data)
     if min(map(len, titles)) > 1:
-        title = b"(?:%b)" % b"|".join(map(re.escape, titles))
-        again = rb"(?m)^%b(?:[ \t,;|]+%b){%d}\r?$" % (title, title, len(titles) - 1)
+        # write_graph puts quotes around vertices that are named like its titles.
+        quote = b"" if titles[:2] == [b"source", b"target"] else b'"?'
+        titles = [title.strip(b'"').lower() for title in titles]
+        title = b"%b(?:%b)%b" % (quote, b"|".join(map(re.escape, titles)), quote)
+        again = rb"(?mi)^%b(?:[ \t,;|]+%b){%d}\r?$" % (title, title, len(titles) - 1)
         for match in re.finditer(again, data):
-            if all(title in match[0] for title in titles):
-                cause = "the titles come again, but arranged otherwise. Read the parts as files."
+            if all(title in match[0].lower() for title in titles):
+                cause = "the titles come again, but in another form. Read the parts as files."
                 raise chunk.error(cause, match.start())
     return chunk, data
 

@@ -144,6 +144,7 @@ def test_several_files_are_matched_by_name(tmp_path):
         ('a,b\n1,"x\ny"\n\n2,3,4\n5,6\n', {}, "line 5: expected 2 fields .* found 3"),
         ('a,b\n1,2\n3,"open\n4,5\n6,7\n', {}, "line 3: a quote in this row is never closed"),
         ('a,b\n1,"x\ny"\n,\nz,w\n', {"types": {"a": int}}, "line 5: 'z' in column 'a'"),
+        ("a,b\n1,-\n", {"types": {"b": float}}, "line 2: '-' .*missing="),
         ("a,b\n1,2\n300,2\n", {"types": {"a": "i1"}}, "line 3: '300' .* int8"),
         ("Sales 2024\na;b\n1;2\n3;4\n", {}, "line 1: 'Sales 2024' is one field.*skip="),
         ("Sales 2024,\na,b\n1,2\n", {}, "line 1: 'Sales 2024' is one field.*skip="),

@@ -87,6 +87,9 @@ def test_read_rightly(tmp_path, text, options, expected):
         (column("(17.75)", "2.5-", 3), "negative number", [-17.75, -2.5, 3.0]),
         (column("1.125", "2.250", mark="\t"), "decimal=','", [1.125, 2.25]),
         ("k,day\n1,45356\n", "number for a day", [45356]),
+        (column(2**53 + 1, 0.5), "more digits than a float", [2.0**53, 0.5]),
+        (column("12E3", 7), "may be a code", [12000.0, 7.0]),
+        (column("unknown", "none", 5), "read as text", ["unknown", "none", "5"]),
         (column("5 kg", "7 kg"), "has a unit", ["5 kg", "7 kg"]),
         ("k,v\na,1\nk,v\nb,2\n", "repeat the header", [1, 2]),
         ("k,v\n1,2\n,\n", "keep_empty=", [2]),
@@ -143,7 +146,8 @@ def test_a_chunk_is_parsed_again_only_if_it_must(tmp_path, monkeypatch, kept, la
     assert len(calls) == parses
 
 
-def test_a_large_compressed_table_reaches_all_blocks(tmp_path):
+@pytest.mark.parametrize("step", [99, pytest.param(2, marks=pytest.mark.long)])
+def test_a_large_compressed_table_reaches_all_blocks(tmp_path, step):
     rows = [(n * n % 9973, f"two\nlines {n**3}") for n in range(4000)]
     text = "n,text\n" + "".join(f'{n},"{words}"\n' for n, words in rows)
     path = saved(tmp_path, "f", gzip.compress(text.encode()))
@@ -151,7 +155,7 @@ def test_a_large_compressed_table_reaches_all_blocks(tmp_path):
     def job(ctx):
         return ctx.read_csv(path).shards(lambda _, bs: [tuple(r) for b in bs for r in b]).gather()
 
-    blocks = sweep(job, blocks=3, step=4)
+    blocks = sweep(job, blocks=3, step=step)
     assert [row for block in blocks for row in block] == rows
     assert min(map(len, blocks)) > 500
 
@@ -171,6 +175,7 @@ SPELLINGS = [
     "nan",
     "x",
     "B2",
+    "1E5",
 ]
 SPELLINGS += [str(2**63), "true", "2024-01-31", "1/2/2024", "13/2/2024", "2024-01-31 12:00"]
 

@@ -72,6 +72,7 @@ def test_read_rightly(tmp_path, name, text, options, expected):
         ("g.mtx", "5 5 1\n2 1 7\n", "one triangle", (False, FIVE, [(1, 2, 7)])),
         ("g", MTX + "pattern general\n1 2\n2 4\n", "no line of sizes", (True, [1, 2, 4], PATH)),
         ("g", "0870 870\n", "--no-names", (True, ["0870", "870"], [("0870", "870")])),
+        ("g", "1 2 1199145600\n", "like a time", (True, [1, 2], [(1, 2, 1199145600)])),
         ("g", "head,tail\nash,elm\nelm,oak\n", "--columns", NAMED),
     ],
 )
@@ -98,6 +99,7 @@ def test_read_with_a_warning(tmp_path, name, text, message, expected):
         ("".join(f"{n * 7 % 90} {n % 3} {n * 11 % 90}\n" for n in range(60)), "a relation"),
         ("id,a,b\n1,5,6\n2,6,7\n", "may number the edges"),
         ("src,dst\nash,elm\ndst,src\noak,elm\n", "line 3: the titles come again"),
+        ('src,dst\nash,elm\n"Src","Dst"\n', "line 3: the titles come again"),
         ("1 2\n" * 300 + "007 1\n", "line 301: .* leading zeros.*--names"),
         ("1\t2\t1.250\n2\t3\t7\n", "line 1: .* decimals or thousands"),
         ("1;2;1.250\n2;3;7\n", "line 1: .* decimals or thousands"),

@@ -18,7 +18,8 @@ class Kind(NamedTuple):
     """An Arrow type, and what else it takes to read a value as that.
 
     ``shown`` is the NumPy type in which a column without gaps is held, and ``holder`` that in which
-    Python sees one with gaps. ``zoned`` times are brought to UTC.
+    Python sees one with gaps. ``zoned`` times are brought to UTC. In a column whose type is
+    ``stated`` nobody would hear of a dash that is taken for a gap, so it is none.
     """
 
     type: Any
@@ -30,6 +31,7 @@ class Kind(NamedTuple):
     format: str | None = None
     zoned: bool = False
     formulas: bool = False
+    stated: bool = False
 
 
 class Doubt(NamedTuple):
@@ -62,7 +64,7 @@ def stated_kind(wanted: Any, evidence: frozenset[str], options: CsvOptions, comm
     proven = evidence & {"."} if commas else evidence & {".", ","}
     decimal = options.decimal or (next(iter(proven)) if len(proven) == 1 else None)
     order = _day_first(evidence, options)
-    kind = Kind(None, decimal=decimal or ".", grouped=bool(decimal), day_first=order)
+    kind = Kind(None, decimal=decimal or ".", grouped=bool(decimal), day_first=order, stated=True)
     if isinstance(wanted, str) and "%" in wanted:
         clock = any(f"%{letter}" in wanted for letter in "HIMSfXc")
         return _in_numpy("M8[us]" if clock else "M8[D]", kind)._replace(format=wanted)
@@ -152,14 +154,13 @@ class _Choice:
         if profile.count("with units") + profile.count("numbers") == present > 1 + members:
             cause = f"has a unit, so the column is read as text. Pass {self.as_text} to say so."
             return self.doubt(self.text, profile.strays["numbers"][0], cause)
-        if 2 * members < present and (len(strays) > 1 or 10 * members < present):
+        if 10 * members < present or (2 * members < present and len(strays) > FEW):
             return self.text
         words = {"numbers": "numbers", "times": "dates", "truths": "true or false"}[family]
         cause = f"is unlike the {members:,} of its {present:,} values that are {words}"
         codes = family == "numbers" and not self.facts.keys() & {"no code", "not whole"}
-        if (codes and 2 * profile.count("times") < present - members) or (
-            len(strays) > FEW and 10 * members < 9 * present
-        ):
+        many = len(strays) > FEW and 10 * members < 9 * present
+        if codes or many or (2 * members < present and len(strays) > 1):
             advice = f"so the column is read as text. Pass {self.as_text} to say so."
             return self.doubt(self.text, strays[0], f"{cause}, {advice}")
         return self.doubt(
@@ -202,6 +203,11 @@ class _Choice:
             return mark
         kind = _in_numpy(float)._replace(decimal=mark, grouped=True)
         keep = f"To keep it as it is, pass {self.as_text}."
+        if "rounded" in facts:
+            return self.doubt(kind, "rounded", f"has more digits than a float holds. {keep}")
+        if "exponent" in facts:
+            cause = "is read as a number, but may be a code or an id that a spreadsheet cut short."
+            return self.doubt(kind, "exponent", f"{cause} {keep}")
         if "percent" in facts:
             return self.doubt(kind, "percent", f"is read as a fraction of 1. {keep}")
         if "brackets" in facts and not units:

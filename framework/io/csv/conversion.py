@@ -15,7 +15,16 @@ from ...columns.conversion import column_of, view_of
 from .column_types import Kind
 from .numbers import read_numbers
 from .profiles import FORMULA, gaps_in, stated_gaps
-from .strings import NOT_A_NUMBER, among, cast_or_none, strings_of, trimmed, where, with_nulls
+from .strings import (
+    NOT_A_NUMBER,
+    PLACEHOLDERS,
+    among,
+    cast_or_none,
+    strings_of,
+    trimmed,
+    where,
+    with_nulls,
+)
 from .times import read_times
 
 
@@ -27,6 +36,8 @@ def convert(strings: Any, kind: Kind, missing: Sequence[str] | None) -> Held | s
     gaps = gaps_in(strings, missing)
     if pa.types.is_floating(kind.type) and missing is None and gaps.any():
         gaps &= ~among(strings, NOT_A_NUMBER)
+    if kind.stated and missing is None and gaps.any():
+        gaps &= ~among(strings, PLACEHOLDERS)
     values = where(strings, ~gaps)
     if (array := _read(values, kind)) is None:
         low, high = 0, len(values)

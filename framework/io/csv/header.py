@@ -181,7 +181,7 @@ def _is_data(first: list[str], rows: list[list[str]]) -> bool:
     if not above or not all(map(typed, above)):
         return False
     # Wide tables are titled by years or days, and pandas numbers columns that have no names.
-    if len(above) > 1 and all(map(_PERIOD.fullmatch, above)):
+    if all(map(_PERIOD.fullmatch, above)):
         below = [field for column in columns for field in column if typed(field)]
         return bool(below) and all(_PERIOD.fullmatch(field.strip()) for field in below)
     counted = [title for title in first if title] == list(map(str, range(sum(map(bool, first)))))

@@ -32,6 +32,7 @@ _CURRENCY = rf"(?:(?:US|R|C|A)?\p{{Sc}}|{_CODES})"
 _ADDRESS = r"^\d{1,3}(\.\d{1,3}){3}$"
 _STARTS = bytes([*b"0123456789+-.,($iI", *range(0xC2, 0xF0)])
 _PHONE_BYTES = 9
+_LONG = r"^[-+]?([1-9]\d{16,}|9\d{15})([.,]\d*)?$"  # from about 2**53
 
 
 def _pattern(decimal: str) -> str:
@@ -78,6 +79,9 @@ def inspect_numbers(values: Any) -> tuple[np.ndarray, Facts, Any]:
     facts["point"] = first_matching(values, r"\.", b".")
     if not facts["not comma style"]:
         facts["whole"] = first_matching(values, r"^[-+]?\d+$")
+    facts["exponent"] = first_matching(values, r"^\d+E\d+$|^\d[.,]\d{1,5}E\+1\d$", b"E")
+    if plain is None or (abs(values_of(plain)) >= 9e15).any():
+        facts["rounded"] = first_where(values, matching(values, _LONG, lengths_of(values) > 15))
     facts["no serial day"] = _unlike_a_serial_day(values)
     facts["zeros"] = _with_leading_zeros(values)
     return numbers, facts, plain
@@ -146,6 +150,7 @@ def _whole_numbers(values: Any) -> tuple[Facts, Any]:
     if (plain := cast_or_none(digits, pa.int64())) is None:
         facts["not int64"] = values[0].as_py()
     if lengths.max(initial=0) > 15:
+        facts["rounded"] = first_where(values, matching(values, _LONG, lengths > 15))
         reals = values_of(digits.cast(pa.float64()))
         facts["large"] = first_where(values, abs(reals) >= 2**53)
         if plain is None and cast_or_none(digits, pa.uint64()) is None:
