@@ -30,8 +30,10 @@ def make_private(*paths: str) -> bool:
 
 
 def has_room_for_mpi(contact: Contact) -> bool:
+    """Whether the job's folder is neither full, nor has been deleted since it was claimed."""
     with contextlib.suppress(OSError):
-        usable = make_private(contact.folder, contact.mpi_folders[0])
+        kept = os.path.exists(os.path.join(contact.folder, _claim_name()))
+        usable = kept and make_private(contact.folder, contact.mpi_folders[0])
         return usable and shutil.disk_usage(contact.folder).free >= _MPI_BYTES
     return False
 

@@ -94,12 +94,12 @@ def _make_folders(contact: Contact, link: Link) -> bool:
     link.send(events.Temporary(contact.disk))
     in_memory = make_private(contact.folder, contact.store)
     make_private(contact.mpi_folder)
-    for name, path, made in (
-        ("PLANARIA_HOST_STORE", contact.store, in_memory),
-        ("PLANARIA_HOST_DISK", contact.disk, make_private(contact.disk)),
-    ):
-        os.environ.pop(name, None)
-        os.environ.update({name: path} if made else {})
+    os.environ.pop("PLANARIA_HOST_DISK", None)
+    if make_private(contact.disk):
+        os.environ["PLANARIA_HOST_DISK"] = contact.disk
+    # Ranks without a store would take other steps than those with one, so all are given some.
+    stand_in = os.environ.get("PLANARIA_HOST_DISK", os.devnull)
+    os.environ["PLANARIA_HOST_STORE"] = contact.store if in_memory else stand_in
     return in_memory
 
 

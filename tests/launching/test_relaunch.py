@@ -175,7 +175,21 @@ def test_a_host_folder_that_keeps_being_deleted_ends_nothing_and_prevents_no_rel
     finally:
         over.set()
     calls.check_output()
-    assert done.json["restarts"] >= 1
+    assert done.json["restarts"] == 1
+
+
+def test_ranks_agree_on_their_steps_when_one_cannot_make_its_folders(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os\n"
+        "if os.environ.get('OMPI_COMM_WORLD_RANK') == '1':\n"
+        "    from planaria.launcher.hosts import folders\n"
+        "    folders.make_private = lambda *paths: False\n"
+    )
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    job, calls = Job(tmp_path, SOURCE), Calls(tmp_path)
+    done = finish(job, "-n", 2, "--no-ulfm", "--kill", "0@20", env={"PYTHONPATH": path})
+    calls.check_output()
+    assert done.json["restarts"] == 1 and done.stderr.count("log cannot be kept") == 1
 
 
 def test_the_next_job_clears_up_after_a_launcher_that_died_with_its_agent(tmp_path):
