@@ -78,7 +78,7 @@ class FileOutputs(Planned):
         from .csv.writer import CsvFormat, write_part
 
         keys, compression = self._keys(partition_by), compression_named(os.fspath(path))
-        schema = self._facts.schema
+        schema = self._schema_if_empty
         names = None if schema is None else schema.names
         separator = separator or (
             "\t" if re.search(r"(?i)\.tsv(\.\w+)?$", os.fspath(path)) else ","
@@ -116,7 +116,7 @@ class FileOutputs(Planned):
         keys = [partition_by] if isinstance(partition_by, str) else list(partition_by or ())
         if len(set(keys)) < len(keys) or not all(keys):
             raise ValueError(f"partition_by takes the names of different columns, not {keys}.")
-        schema = self._facts.schema if keys else None
+        schema = self._schema_if_empty if keys else None
         for key in keys:
             if schema is not None and key not in schema.names:
                 raise no_column(key, schema.names)
@@ -179,7 +179,7 @@ class FileOutputs(Planned):
         limit = parquet_writer.ROW_GROUP_BYTES
         group_bytes = min(limit, (self.ctx.working_memory or 4 * limit) // 4)
         write = partial(
-            parquet_writer.write_part, dict(metadata or {}), group_bytes, self._known.schema
+            parquet_writer.write_part, dict(metadata or {}), group_bytes, self._schema_if_empty
         )
         if (keys := self._keys(partition_by)) or per_block:
             review = parquet_writer.with_one_schema

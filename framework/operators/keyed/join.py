@@ -70,21 +70,25 @@ class Join:
         step = max(chunk_for(self.budget) // row_weight, 1)
         for left_rows, right_rows in matches(keys, len(left), step):
             if self._gives_rows:
-                yield self._side_by_side(take(left, left_rows), as_columns(right), right_rows)
+                sides = take(left, left_rows), take(as_columns(right), right_rows)
+                yield side_by_side(self.left.key, self.right.key, self.suffix, *sides)
             else:
                 pairs = items(take(left, left_rows)), items(take(right, right_rows))
                 yield list(zip(*pairs, strict=True))
 
-    def _side_by_side(self, left: Batch, right: Columns, right_rows: np.ndarray) -> Columns:
-        keys = zip(column_names(self.left.key), column_names(self.right.key), strict=True)
-        shared = {name for name, other in keys if name == other}
-        columns = as_columns(left).held()
-        for name in (name for name in right.names if name not in shared):
-            renamed = name + self.suffix if name in columns else name
+
+def side_by_side(key: Any, other_key: Any, suffix: str, left: Batch, right: Batch) -> Columns:
+    """The columns of two equally long batches. Key columns of one name appear once."""
+    keys = zip(column_names(key), column_names(other_key), strict=True)
+    shared = {name for name, other in keys if name == other}
+    columns = as_columns(left).held()
+    for name, column in as_columns(right).held().items():
+        if name not in shared:
+            renamed = name + suffix if name in columns else name
             if renamed in columns:
                 raise ValueError(f"The join has two columns {renamed!r}; pass another suffix.")
-            columns[renamed] = take(right.column(name), right_rows)
-        return Columns(columns)
+            columns[renamed] = column
+    return Columns(columns)
 
 
 def matches(keys: Any, left_count: int, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -92,6 +92,11 @@ class ColumnReduce:
             merged = condense(part, schema.merge, chunk_for(self.budget), fully=True)
             yield from map(schema.finish, merged)
 
+    def of_batch(self, rows: Columns) -> Columns:
+        """The result for one batch on its own."""
+        schema = self._schema_of(rows)
+        return schema.finish(schema.merge(schema.start(rows)))
+
     def fill(self, neutral: Any, index: int, found: Iterable[Batch], like: Any) -> Iterator[Batch]:
         """Add the rows for indices without items. ``like`` is one row of the result, if any."""
         assert isinstance(self.key, str)

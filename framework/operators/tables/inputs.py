@@ -92,7 +92,9 @@ def of_unknown_schema(dia: Any, mentioned: Sequence[str]) -> Plan:
     """Run a cached DIA to find its schema. Without any batch, it has the ``mentioned`` columns."""
     facts = surveyed(dia)
     if not facts.schema.names:
-        facts = Facts(pa.schema(dict.fromkeys(mentioned, pa.null())), rows=0)
+        facts = Facts(
+            dia._schema_if_empty or pa.schema(dict.fromkeys(mentioned, pa.null())), rows=0
+        )
     return Given(dia, facts)
 
 

@@ -8,7 +8,10 @@ from operator import add
 from typing import Any, Self
 
 from ..keyed import KeyedOperators
+from ..keyed.join import side_by_side
 from ..keyed.keys import check_key, is_named
+from ..keyed.operators import Reducer
+from ..keyed.reduce_columns import ColumnReduce
 from ..local import LocalOperators
 from ..ordered import OrderedOperators
 from ..ordered.arguments import require_dias, whole_number
@@ -41,7 +44,7 @@ class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):
         if self._facts.schema is None:
             facts = surveyed(self)
             if not facts.schema.names:
-                return facts.schema
+                return self._schema_if_empty or facts.schema
             self._known = facts
         return self._facts.schema
 
@@ -201,7 +204,9 @@ class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):
         """
         from .frames import listed, one_table
 
-        return one_table(self.summarize(listed, add, name="to_arrow").value(), self._facts.schema)
+        return one_table(
+            self.summarize(listed, add, name="to_arrow").value(), self._schema_if_empty
+        )
 
     def map_batches(self, fn: Callable[[Any], Any], format: str | None = None) -> Self:
         """Replace each batch that is not empty by ``fn(batch)``, with no Python call per item.
@@ -250,6 +255,17 @@ class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):
 
         return self._planned(Union(*(dia._table() for dia in dias)))
 
+    def reduce_by_key(self, key: Key, fn: Reducer, *, locally: bool = True) -> Self:
+        dia = super().reduce_by_key(key, fn, locally=locally)
+        work = self._reduce("reduce_by_key", key, fn)
+        return dia._if_empty(work.of_batch, self) if isinstance(work, ColumnReduce) else dia
+
+    def inner_join(self, other: Self, key: Key, other_key: Key, *, suffix: str = "_right") -> Self:
+        dia = super().inner_join(other, key, other_key, suffix=suffix)
+        if not (is_named(key) and is_named(other_key)):
+            return dia
+        return dia._if_empty(partial(side_by_side, key, other_key, suffix), self, other)
+
     def distinct(self, key: Key = None) -> Self:
         return super().distinct(key)._as_known(self, moved=True)
 
@@ -283,7 +299,7 @@ class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):
                 raise TypeError(f"expected a DIA, not {type(other).__name__}")
 
 
-for _name in ("sort", "union", "distinct", "rebalance", "bernoulli_sample"):
-    # These only add what is known of the result to the operators that they extend.
-    _extended = getattr(super(TableOperators, TableOperators), _name)
-    getattr(TableOperators, _name).__doc__ = _extended.__doc__
+for _name in vars(TableOperators):
+    # Some methods only add what is known of the result to the operators that they extend.
+    if not _name.startswith("_") and (_method := getattr(TableOperators, _name)).__doc__ is None:
+        _method.__doc__ = getattr(super(TableOperators, TableOperators), _name).__doc__

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self, TypeAlias
 
 from ...columns import Columns, take
@@ -29,12 +30,14 @@ class Facts:
 
     ``schema`` is Arrow's. The rows are in the blocks of the hashes of the columns ``placed``.
     ``rows`` is an estimate, and ``kept`` the share of a stored table's rows that it stands for.
+    Where the schema depends on the batches, ``if_empty()`` may give one for a result without rows.
     """
 
     schema: Any = None
     placed: tuple[str, ...] = ()
     rows: float = math.inf
     kept: float = 1.0
+    if_empty: Callable[[], Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,12 @@ class Planned(Primitives):
         return self._known
 
     @property
+    def _schema_if_empty(self) -> Any:
+        """The Arrow schema that an output has if there turn out to be no rows; or None."""
+        facts = self._facts
+        return facts.if_empty() if facts.schema is None and facts.if_empty else facts.schema
+
+    @property
     def _hold(self) -> Any:
         if self._built is None:
             from .rows import build_plan
@@ -168,6 +177,14 @@ class Planned(Primitives):
         self._example = source._example
         return self
 
+    def _if_empty(self, make: Callable[..., Columns], *sources: Planned) -> Self:
+        """Say that ``make`` gives the columns of the result from one row of each source."""
+        known = [self._wrap(None)._as_known(source) for source in sources]  # type: ignore[arg-type]
+        # A loop must not build a chain of these.
+        if all(dia._known.schema is not None or dia._example for dia in known):
+            self._known = Facts(if_empty=partial(_tried_on_nulls, make, known))
+        return self
+
     def _planned(self, plan: Plan) -> Self:
         dia = self._wrap(None)  # type: ignore[arg-type]
         dia._plan, dia._known = plan, Facts(plan.schema)
@@ -180,3 +197,13 @@ class Planned(Primitives):
         dia = self._wrap(self._built)._as_known(self)
         dia._plan = self._plan
         return dia
+
+
+def _tried_on_nulls(make: Callable[..., Columns], sources: list[Planned]) -> Any:
+    from ...columns.records import nulls, schema_of
+
+    try:
+        schemas = [source._facts.schema for source in sources]
+        return schema_of(make(*(Columns({f.name: nulls(1, f.type) for f in s}) for s in schemas)))
+    except (KeyError, TypeError, ValueError):
+        return None
