@@ -9,10 +9,18 @@ import numpy as np
 import pyarrow as pa
 from pyarrow._compute import CastOptions
 
-from .buffers import call, from_numpy, offsets_in, valid_of, values_of
+from .buffers import DTYPES, call, from_numpy, offsets_in, valid_of, values_of
 
 _SHORT_BYTES = 2**31 - 1
 _LARGE = {pa.string(): pa.large_string(), pa.binary(): pa.large_binary()}
+# The usual types, which need no closer look.
+_PLAIN_IDS = frozenset(
+    kind.id
+    for kind in (
+        *(pa.bool_(), pa.int32(), pa.int64(), pa.float64(), pa.string(), pa.large_string()),
+        *(pa.date32(), pa.timestamp("s"), pa.decimal128(1)),
+    )
+)
 
 
 def cast(array: Any, kind: Any) -> Any:
@@ -28,6 +36,8 @@ def workable(array: Any) -> Any:
     """One array, in a type for which Arrow has its usual kernels."""
     if isinstance(array, pa.ChunkedArray):
         return join_arrays(list(map(workable, array.chunks or [pa.nulls(0, array.type)])))
+    if array.type.id in _PLAIN_IDS:
+        return array
     if pa.types.is_run_end_encoded(array.type):
         return workable(call("run_end_decode", [array]))
     return cast(array, _without_views(array.type)) if "_view" in str(array.type) else array
@@ -59,8 +69,14 @@ def decode(data: Any, kind: Any) -> Any:
 
 def take_rows(array: Any, indices: np.ndarray, valid: np.ndarray | None = None) -> Any:
     """The rows at these positions, with nulls where ``valid`` is false."""
-    if valid is None and not array.null_count and _is_word(array.type):
-        return from_numpy(values_of(array).take(indices), None, array.type)
+    if valid is None and not array.null_count:
+        if array.type.id in DTYPES:
+            return from_numpy(values_of(array).take(indices), None, array.type)
+        if isinstance(array, pa.DictionaryArray):
+            codes, ordered = take_rows(array.indices, indices), array.type.ordered
+            return pa.DictionaryArray.from_arrays(
+                codes, array.dictionary, None, ordered, safe=False
+            )
     if valid is None and len(indices) and indices.min() < 0:
         indices = np.where(indices < 0, indices + len(array), indices)
     return _take(array, from_numpy(indices, valid))
@@ -86,6 +102,8 @@ def join_arrays(arrays: Sequence[Any]) -> Any:
 def size_of(array: Any) -> int:
     """The bytes of these rows. For flat types it follows from the values alone."""
     kind = array.type
+    if kind.id in DTYPES:
+        return len(array) * DTYPES[kind.id].itemsize
     if pa.types.is_dictionary(kind):
         values = size_of(array.dictionary)
         share = values * len(array) // max(len(array.dictionary), 1)
@@ -104,12 +122,6 @@ def _take(array: Any, indices: Any) -> Any:
         if array.type not in _LARGE:
             raise
     return call("take", [cast(array, _LARGE[array.type]), indices])
-
-
-def _is_word(kind: Any) -> bool:
-    types = pa.types
-    plain = types.is_integer(kind) or types.is_floating(kind) or types.is_temporal(kind)
-    return plain and kind.bit_width <= 64
 
 
 def _span(array: Any) -> int:
@@ -141,6 +153,8 @@ def _without_views(kind: Any) -> Any:
 
 def plain_type(kind: Any) -> Any:
     """The type of the same values without a dictionary, runs or views."""
+    if kind.id in _PLAIN_IDS:
+        return kind
     if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
         return plain_type(kind.value_type)
     return _without_views(kind)

@@ -15,6 +15,17 @@ from pyarrow._compute import call_function as call  # pyarrow.compute takes 80 m
 # A slice keeps a dictionary of up to this many values whole, as a categorical's should be kept.
 _SMALL_DICTIONARY = 1 << 10
 
+DTYPES = {
+    kind.id: np.dtype(np.dtype(name).str)
+    for name, kinds in {
+        **{name: [pa.from_numpy_dtype(name)] for name in "bhBHIQefd"},
+        "i": [pa.int32(), pa.date32(), pa.time32("s")],
+        "q": [pa.int64(), pa.date64(), pa.time64("us"), pa.timestamp("s"), pa.duration("s")],
+    }.items()
+    for kind in kinds
+}
+"""What the values of numbers and times are stored as, by the id of their Arrow type."""
+
 
 def valid_of(array: Any) -> np.ndarray | None:
     """Which values are not null; None if all are."""
@@ -27,9 +38,12 @@ def valid_of(array: Any) -> np.ndarray | None:
 
 def values_of(array: Any, dtype: Any = None) -> np.ndarray:
     """The fixed-width values of an array, read-only. Those under nulls are arbitrary."""
-    if pa.types.is_boolean(array.type):
-        return _bits(array.buffers()[1], array.offset, len(array))
-    dtype = np.dtype(dtype or _dtype_of(array.type))
+    kind = array.type
+    dtype = DTYPES.get(kind.id) if dtype is None else np.dtype(dtype)
+    if dtype is None:
+        if pa.types.is_boolean(kind):
+            return _bits(array.buffers()[1], array.offset, len(array))
+        dtype = np.dtype(f"i{kind.byte_width}")
     data = array.buffers()[1] if len(array) else b""
     values = np.frombuffer(data, dtype, len(array), dtype.itemsize * array.offset * bool(data))
     values.flags.writeable = False
@@ -56,6 +70,8 @@ def pack(array: Any) -> tuple[Any, ...]:
     Equal arrays give equal bytes, but for what lies under a null list or struct.
     """
     kind, types = array.type, pa.types
+    if kind.id in DTYPES and not array.null_count:
+        return "buffers", len(array), (None, values_of(array).view(np.uint8)), ()
     if isinstance(kind, pa.BaseExtensionType):
         return "extension", pack(array.storage)
     if types.is_null(kind):
@@ -141,12 +157,6 @@ def _without_unused_values(array: Any) -> Any:
     used, codes = np.unique(indices, return_inverse=True)
     values = call("take", [array.dictionary, from_numpy(used)])
     return pa.DictionaryArray.from_arrays(from_numpy(codes.astype(indices.dtype), valid), values)
-
-
-def _dtype_of(kind: Any) -> str:
-    types = pa.types
-    letter = "f" if types.is_floating(kind) else "u" if types.is_unsigned_integer(kind) else "i"
-    return f"{letter}{kind.bit_width // 8}"
 
 
 def _bits(buffer: Any, offset: int, count: int) -> np.ndarray:

@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
 from .arrays import plain_type
 from .arrow import ArrowColumn
+from .batches import items
 from .buffers import call, offsets_in, valid_of, values_of
 from .decimals import digits_of, limbs_of
 from .text import Text
+
+
+def value_reader(column: ArrowColumn) -> Callable[[int], Any]:
+    """Gives the value of a row as it compares in the column's view, without making that view."""
+    data, kind, types = column.data, plain_type(column.type), pa.types
+    if types.is_decimal(kind) and types.is_int64(data.type) and not data.null_count:
+        return lambda row: Decimal(f"{data[row].as_py()}E{-kind.scale}")
+    if (
+        types.is_integer(kind)
+        or types.is_floating(kind)
+        or kind in (pa.string(), pa.large_string())
+    ):
+        return lambda row: data[row].as_py()
+    return lambda row: items(column[row : row + 1].view())[0]
 
 
 def order_lanes(column: ArrowColumn) -> list[np.ndarray | Text] | None:

@@ -142,7 +142,8 @@ class FileSources(Session[D, S]):
 
         if isinstance(columns, str):
             raise TypeError(f"columns takes a list of names, such as [{columns!r}].")
-        return read_parquet(self, path_list(paths), columns, self._batch_bytes(CHUNK_BYTES))
+        sizes = map(self._batch_bytes, (CHUNK_BYTES, 4 * CHUNK_BYTES))
+        return read_parquet(self, path_list(paths), columns, *sizes)
 
     def read_binary(self, paths: Paths, dtype: Any = None, *, allow_pickle: bool = False) -> D:
         """What `write_binary` wrote or, given a NumPy ``dtype``, bare records of that type.

@@ -17,7 +17,6 @@ from ..inputs import Division
 from .footers import RowGroup, Table, opened
 
 _LAST_MILLISECOND = 2**63 // 10**6 - 1
-_LAST_MICROSECOND = 2**63 // 10**3 - 1
 
 
 def with_fitting_unit(ctx: Session[Any, Any], table: Table) -> Table:
@@ -27,10 +26,10 @@ def with_fitting_unit(ctx: Session[Any, Any], table: Table) -> Table:
     found = survey.reduce(dict, or_, name="read time stamps")
     if "far" not in found:
         return table
-    if "fine" in found or "too far" in found:
+    if "fine" in found:
         raise InputError(
-            f"no unit holds all the time stamps of {', '.join(table.int96)}: they go beyond the "
-            "range of their precision. Leave the column out with columns=.",
+            f"no unit holds all the time stamps of {', '.join(table.int96)}: some have nanoseconds, "
+            "and others lie outside the years 1678 to 2261. Leave the column out with columns=.",
             found["far"],
         )
     with opened(table.groups[0].file) as source:
@@ -43,7 +42,7 @@ def with_fitting_unit(ctx: Session[Any, Any], table: Table) -> Table:
 
 
 def _survey(division: Division[RowGroup], names: list[str], index: int) -> dict[str, str]:
-    """A file with a time that is far, too far, or finer than a microsecond, by that word."""
+    """A file with a time that is far, or finer than a microsecond, by that word."""
     found: dict[str, str] = {}
     for group in division.whole(index):
         with opened(group.file) as source:
@@ -56,11 +55,9 @@ def _survey(division: Division[RowGroup], names: list[str], index: int) -> dict[
                 continue
             coarse, fine = coarse.view(np.int64), fine.view(np.int64)
             # Both wrap around alike, so the difference is the nanoseconds within the millisecond.
-            facts = {
-                "far": abs(coarse) > _LAST_MILLISECOND,
-                "too far": abs(coarse) > _LAST_MICROSECOND,
-                "fine": (fine - coarse * 10**6) % 1000 != 0,
-            }
+            is_fine = (fine - coarse * 10**6) % 1000 != 0
+            is_far = abs(coarse) > _LAST_MILLISECOND
+            facts = {"far": is_far, "fine": is_fine & ~is_far}
             found |= {word: group.file.path for word, rows in facts.items() if rows.any()}
     return found
 

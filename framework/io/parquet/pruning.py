@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ _MIRRORED = {
     "greater_equal": "less_equal",
 }
 _UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
+# These writers compared the bytes of decimals wrongly, and Arrow passes their ranges on.
+_OLD_WRITER = re.compile(r"parquet-(mr( version 1\.\d\b|$)|cpp |cpp-arrow version [0-3]\.)|$")
 
 
 class _Range(NamedTuple):
@@ -62,6 +65,9 @@ class _Ranges:
         for file, own in groupby(groups, lambda group: group.file):
             with opened(file) as source:
                 leaves = source.leaves()
+                if _OLD_WRITER.match(source.parquet.metadata.created_by or ""):
+                    decimals = {f.name for f in table.schema if pa.types.is_decimal(f.type)}
+                    leaves = {name: at for name, at in leaves.items() if name not in decimals}
                 for group in own:
                     stored = source.parquet.metadata.row_group(group.number)
                     for name, ranges in self._found.items():

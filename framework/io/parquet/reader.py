@@ -27,9 +27,16 @@ _CODED_BYTES = 2
 
 
 def read_parquet(
-    ctx: Session[Any, Any], paths: list[str], columns: Sequence[str] | None, batch_bytes: int
+    ctx: Session[Any, Any],
+    paths: list[str],
+    columns: Sequence[str] | None,
+    batch_bytes: int,
+    table_bytes: int,
 ) -> Any:
-    """The DIA of all rows, from which table operators can ask for fewer."""
+    """The DIA of all rows, from which table operators can ask for fewer.
+
+    Its batches have about ``batch_bytes``, and theirs ``table_bytes``.
+    """
     table = ctx.once(partial(inspect_files, paths, columns), name="read_parquet", verify=True)
     if table.int96 or any(map(is_zoned, table.schema.types)):
         # Such columns were read as times without a zone, in nanoseconds.
@@ -40,7 +47,7 @@ def read_parquet(
         table = with_fitting_unit(ctx, table)
     dia = _dia(ctx, table, table.groups, batch_bytes, None, "read_parquet")
     rows = sum(group.rows for group in table.groups)
-    return dia._declare(table.schema, partial(_narrowed, ctx, table, batch_bytes), rows)
+    return dia._declare(table.schema, partial(_narrowed, ctx, table, table_bytes), rows)
 
 
 def read_block(
@@ -104,7 +111,7 @@ class _Reader:
     def batches(self, source: Opened, groups: list[RowGroup]) -> Iterator[Columns]:
         names = [name for name in self.schema.names if name not in groups[0].constants]
         leaves, footer = source.leaves(), source.parquet.metadata
-        coded = self._coded(names, leaves, footer.row_group(groups[0].number))
+        coded = self._coded(names, leaves, [footer.row_group(group.number) for group in groups])
         parquet = source.with_options(
             read_dictionary=coded, coerce_int96_timestamp_unit=self.table.int96_unit
         )
@@ -124,14 +131,14 @@ class _Reader:
             for batch in parquet.iter_batches(step, [group.number], names, use_threads=False):
                 yield self._rows(group, batch, batch.num_rows)
 
-    def _coded(self, names: Iterable[str], leaves: dict[str, int], stored: Any) -> list[str]:
+    def _coded(self, names: Iterable[str], leaves: dict[str, int], stored: list[Any]) -> list[str]:
         return [
             name
             for name in names
             if self.for_tables
             and name in leaves
             and plain_type(self.schema.field(name).type) in (pa.string(), pa.large_string())
-            and stored.column(leaves[name]).total_uncompressed_size < _CODED_BYTES * stored.num_rows
+            and all(_is_coded(group.column(leaves[name])) for group in stored)
         ]
 
     def _rows(self, group: RowGroup, batch: Any, count: int) -> Columns:
@@ -157,3 +164,9 @@ class _Reader:
         if pa.types.is_decimal(kind) and kind.precision <= WORD_DIGITS:
             return column.holding(digits_of(column))
         return column
+
+
+def _is_coded(chunk: Any) -> bool:
+    # Arrow makes no dictionary of the delta encodings.
+    kinds = {encoding.partition("_")[0] for encoding in chunk.encodings}
+    return "DELTA" not in kinds and chunk.total_uncompressed_size < _CODED_BYTES * chunk.num_values

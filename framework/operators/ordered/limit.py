@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from ...columns import Batch, concat
+from ...columns import Batch, concat, nbytes
 from ...ranges import share
 from .order import Order
 from .positions import D, Positions, measure
@@ -14,6 +14,7 @@ from .sort import sorted_by
 # Up to so many, the best items meet on every rank. More are sorted.
 _MOST_GATHERED = 100_000
 _ITEM_BYTES = 1 << 10
+_FEW_BYTES = 1 << 20
 
 
 def first_items(dia: D, count: int) -> D:
@@ -29,8 +30,43 @@ def top_items(dia: D, order: Order, count: int) -> D:
         return first_items(sorted_by(dia, order), count)
     best = partial(_best_of_block, order, count, memory)
     top = dia.summarize(best, partial(_best_of_both, order, count), name=f"top-n({count})")
-    nothing = dia.ctx.generate_blocks(_nothing, name="top-n")
-    return nothing.map_blocks(partial(_share, dia.ctx.blocks), top, name="limit")
+    return _shared_out(dia, top, "limit")
+
+
+def sorted_few(dia: D, order: Order) -> D:
+    """`sorted_by` for what is thought to be short. If it is, that takes no shuffle. It runs now."""
+    dia, most = dia.cached(), min(_FEW_BYTES, (dia.ctx.working_memory or 1 << 62) // 16)
+    few = dia.summarize(
+        partial(_few_of_block, most),
+        partial(_few_of_both, most),
+        finish=partial(_sorted_if_few, order),
+        name="sort if few",
+    )
+    return sorted_by(dia, order) if few.value() is None else _shared_out(dia, few, "sort")
+
+
+def _shared_out(dia: D, items: Any, name: str) -> D:
+    nothing = dia.ctx.generate_blocks(_nothing, name="share out")
+    return nothing.map_blocks(partial(_share, dia.ctx.blocks), items, name=name)
+
+
+def _few_of_block(most: int, index: int, batches: Iterable[Batch]) -> list[Batch] | None:
+    few: list[Batch] | None = []
+    for batch in batches:
+        if (few := _few_of_both(most, few, [batch])) is None:
+            break
+    return few
+
+
+def _few_of_both(most: int, left: Any, right: Any) -> list[Batch] | None:
+    fits = left is not None and right is not None and sum(map(nbytes, left + right)) <= most
+    return [concat(left + right)] if fits else None
+
+
+def _sorted_if_few(order: Order, few: list[Batch] | None) -> Batch | None:
+    if few is None:
+        return None
+    return order.sort(batch) if len(batch := concat(few)) else batch
 
 
 def _head(count: int, index: int, batches: Iterable[Batch]) -> Iterator[Batch]:

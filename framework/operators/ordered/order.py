@@ -160,14 +160,25 @@ class Order:
         return int(stable_order(*columns)[0])
 
     def _key_reader(self, batch: Batch) -> Callable[[int], Any]:
-        """`key_at` for one batch, without the cost of slicing it where the key is one number."""
+        """`key_at` for one batch, without the cost of slicing it where the key is named."""
         if isinstance(self.key, str) and isinstance(batch, Columns):
             column: Any = batch.column(self.key)
         else:
             column = batch if self.key is None else None
         if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biuf":
             return lambda position: _comparable(column.item(position))
-        return partial(self.key_at, batch)
+        if not isinstance(batch, Columns) or self.key is None or callable(self.key):
+            return partial(self.key_at, batch)
+        readers = [_value_reader(batch.column(name)) for name in column_names(self.key)]
+
+        def key_at(position: int) -> Any:
+            values = (read(position) for read in readers)
+            parts = [MISSING if value is None else _comparable(value) for value in values]
+            for place, descends in enumerate(self.descending):
+                parts[place] = _Descending(parts[place]) if descends else parts[place]
+            return parts[0] if isinstance(self.key, str) else tuple(parts)
+
+        return key_at
 
     def _positions(self, keys: list[Any]) -> list[int]:
         return sorted(range(len(keys)), key=keys.__getitem__, reverse=self.reverse)
@@ -232,6 +243,14 @@ def _lanes(column: Any) -> list[Any]:
     from ...columns.ordering import order_lanes
 
     return order_lanes(column) or [column.view()]
+
+
+def _value_reader(column: Any) -> Callable[[int], Any]:
+    if not isinstance(column, ArrowColumn):
+        return lambda row: items(column[row : row + 1])[0]
+    from ...columns.ordering import value_reader
+
+    return value_reader(column)
 
 
 def _is_flat(column: Column) -> bool:

@@ -12,13 +12,16 @@ import pyarrow as pa
 
 from ...columns import Batch, Columns
 from ...columns.records import common_schema, conformed, nulls, schema_of
-from ..ordered.limit import first_items, top_items
+from ..ordered.limit import first_items, sorted_few, top_items
 from ..ordered.order import Order, column_names
 from ..ordered.sort import sorted_by
 from .arguments import require_names
 from .expressions.terms import Term, columns_in
 from .plan import Built, Facts, Plan, Planner
 from .rows import as_tables, divided, fields, narrowed, table
+
+# Estimates are rough, and a wrong guess costs little more than a cache of so many rows.
+_FEW_ROWS = 1 << 20
 
 
 class Given(Plan):
@@ -81,7 +84,7 @@ class Sort(Plan):
             assert self.count is not None
             dia = first_items(built.dia, self.count)
         elif self.count is None:
-            dia = sorted_by(built.dia, self.order)
+            dia = (sorted_few if built.facts.rows < _FEW_ROWS else sorted_by)(built.dia, self.order)
         else:
             dia = top_items(built.dia, self.order, self.count)
         rows = built.facts.rows if self.count is None else min(built.facts.rows, self.count)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import pyarrow as pa
@@ -39,6 +39,10 @@ HARMLESS = frozenset(COMPARISONS) | {
 class Field:
     name: str
 
+    @property
+    def columns(self) -> list[str]:
+        return [self.name]
+
     def __str__(self) -> str:
         return self.name
 
@@ -46,6 +50,7 @@ class Field:
 @dataclass(frozen=True, eq=False)
 class Literal:
     value: Any
+    columns = ()
 
     def __str__(self) -> str:
         value = self.value.as_py()
@@ -57,6 +62,14 @@ class Call:
     function: str
     arguments: tuple[Term, ...]
     options: bytes | None = None
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return columns_in(*self.arguments)
+
+    @cached_property
+    def is_harmless(self) -> bool:
+        return self.function in HARMLESS and all(map(is_harmless, self.arguments))
 
     def __str__(self) -> str:
         if self.function in _INFIX:
@@ -88,13 +101,12 @@ def term_of(value: Any) -> Term:
 
 def columns_in(*terms: Term) -> list[str]:
     """The names that the terms read, each once."""
-    found = (part.name for term in terms for part in _walk(term) if isinstance(part, Field))
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(name for term in terms for name in term.columns))
 
 
 def is_harmless(term: Term) -> bool:
     """Whether no value can make it fail."""
-    return all(part.function in HARMLESS for part in _walk(term) if isinstance(part, Call))
+    return not isinstance(term, Call) or term.is_harmless
 
 
 def renamed(term: Term, names: Mapping[str, str]) -> Term:
@@ -127,12 +139,6 @@ def implied(condition: Term, names: Collection[str]) -> Term | None:
 def options_of(term: Call) -> Any:
     """The options of a call, as an Arrow scalar with a field for each."""
     return pa.ipc.open_file(pa.py_buffer(term.options)).get_batch(0).column(0)[0]
-
-
-def _walk(term: Term) -> Iterator[Term]:
-    yield term
-    for argument in term.arguments if isinstance(term, Call) else ():
-        yield from _walk(argument)
 
 
 def _parse(key: str, value: str, entries: Iterator[tuple[str, str]], constants: Any) -> Term:
