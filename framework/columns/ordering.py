@@ -17,6 +17,11 @@ from .decimals import digits_of, limbs_of
 from .text import Text
 
 
+def text_of(array: Any) -> Text:
+    """Strings or bytes on the same memory, with whatever lies under their nulls."""
+    return Text(np.frombuffer(array.buffers()[2] or b"", np.uint8), offsets_in(array))  # type: ignore[arg-type]
+
+
 def value_reader(column: ArrowColumn) -> Callable[[int], Any]:
     """Gives the value of a row as it compares in the column's view, without making that view."""
     data, kind, types = column.data, plain_type(column.type), pa.types
@@ -53,7 +58,7 @@ def order_lanes(column: ArrowColumn) -> list[np.ndarray | Text] | None:
         lanes = [values_of(data)]
     elif not types.is_nested(kind) and offsets_in(data) is not None:
         data = data if valid is None else call("coalesce", [data, pa.scalar("", kind)])
-        text = Text(np.frombuffer(data.buffers()[2] or b"", np.uint8), offsets_in(data))  # type: ignore[arg-type]
+        text = text_of(data)
         return [text] if valid is None else [~valid, text]
     else:
         return None

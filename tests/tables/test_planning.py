@@ -155,3 +155,28 @@ def test_keys_with_equal_hashes_stay_apart(ctx, monkeypatch):
     monkeypatch.setattr(groups, "hashes_of", lambda lanes, count: np.zeros(count, np.uint64))
     left, right = (ctx.from_numpy({"k": list(keys)}) for keys in ("abcad", "cabce"))
     assert sorted(left.join(right, "k").all_gather()) == [(k,) for k in "aabcc"]
+
+
+@pytest.mark.parametrize("collide", [False, True])
+@pytest.mark.parametrize("stem", ["", "eight ch", "a stem of more than sixteen bytes"])
+def test_many_strings_are_grouped_by_hash_and_then_compared(ctx, monkeypatch, stem, collide):
+    monkeypatch.setattr(groups, "_FEW_STRINGS", 0)
+    if collide:
+        monkeypatch.setattr(groups, "hash_keys", lambda text: np.zeros(len(text), np.uint64))
+    for words in ([f"{stem}a", f"{stem}b"], [f"a{stem}", f"b{stem}"], [f"{stem}a", f"{stem}aa"]):
+        found = ctx.from_numpy({"k": words * 8}).aggregate("k", n="count").all_gather()
+        assert sorted(found) == [(word, 8) for word in words]
+
+
+def test_strings_in_delta_encodings(ctx, tmp_path):
+    table, encoding = pa.table({"s": ["same"] * 999}), {"s": "DELTA_BYTE_ARRAY"}
+    pq.write_table(table, tmp_path / "f", use_dictionary=False, column_encoding=encoding)
+    assert ctx.read_parquet(tmp_path / "f").aggregate("s", n="count").take(2) == [("same", 999)]
+
+
+def test_old_writers_ranges_of_decimals_are_not_trusted(ctx, tmp_path):
+    pq.write_table(TABLE, tmp_path / "f", row_group_size=2)
+    writer = pq.read_metadata(tmp_path / "f").created_by.encode()
+    old = b"parquet-mr version 1.8.2".ljust(len(writer))
+    (tmp_path / "f").write_bytes((tmp_path / "f").read_bytes().replace(writer, old))
+    assert "4 of 4" in ctx.read_parquet(tmp_path / "f").filter(col("money") < 0).explain()

@@ -28,8 +28,8 @@ def with_fitting_unit(ctx: Session[Any, Any], table: Table) -> Table:
         return table
     if "fine" in found:
         raise InputError(
-            f"no unit holds all the time stamps of {', '.join(table.int96)}: some have nanoseconds, "
-            "and others lie outside the years 1678 to 2261. Leave the column out with columns=.",
+            f"no unit holds all the time stamps of {', '.join(table.int96)}: some have "
+            "nanoseconds, and others lie outside the years 1678 to 2261. Select other columns.",
             found["far"],
         )
     with opened(table.groups[0].file) as source:

@@ -14,11 +14,15 @@ from ....tags import stored_as
 from ...columns import ArrowColumn
 from ...columns.arrays import plain_type
 from ...columns.buffers import call
+from ...columns.ordering import text_of
 from ...ranges import offsets_of
 from ...views import readonly
+from ..keyed.hashing import hash_keys
 from . import key_kernels as kernels
 from .expressions.evaluation import plain
 from .keys import Lane, all_valid, codes_of, hashes_of, is_text, lanes_at, lanes_of, same_keys
+
+_FEW_STRINGS = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,12 @@ class KeyIndex:
         rows = None if valid is None else np.flatnonzero(valid)
         lanes = lanes if rows is None else lanes_at(lanes, rows)
         finder, groups = _Finder.of(lanes)
-        order = groups.order() if rows is None else rows.take(groups.order())
-        return cls(finder, order, None if groups.count == len(order) else offsets_of(groups.sizes))
+        if groups.count < len(groups.ids):
+            order = groups.order()
+            return cls(finder, order if rows is None else rows[order], offsets_of(groups.sizes))
+        order = np.empty(groups.count, np.int64)
+        order[groups.ids] = np.arange(groups.count) if rows is None else rows
+        return cls(finder, order, None)
 
     @property
     def count(self) -> int:
@@ -174,7 +182,16 @@ def _exact_lanes(column: ArrowColumn) -> list[Lane]:
             codes, valid = codes_of(data)
             is_unique = entries.words[-1] == len(entries.words) - 1
             return [Lane(codes if is_unique else entries.words.take(codes), valid)]
-    return [Lane(*codes_of(call("dictionary_encode", [plain(column)])))]
+    data = plain(column)
+    if len(data) > _FEW_STRINGS and not data.null_count:
+        # Arrow's table is slow once it outgrows the cache. Hashes do as well unless two collide.
+        text = text_of(data)
+        groups, firsts = _number_sparse(hash_keys(text).view(np.int64))[1:]
+        known = text.take(firsts)
+        arrays = text.data, text.offsets, groups.ids, known.data, known.offsets
+        if not kernels.count_strays(*map(readonly, arrays)):
+            return [Lane(groups.ids, None)]
+    return [Lane(*codes_of(call("dictionary_encode", [data])))]
 
 
 def _group_lanes(lanes: Sequence[Lane], count: int) -> tuple[Groups, np.ndarray]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...jit import inline, kernel
+from ...jit import inline, kernel, word_at
 
 # Numba turns a mix of signed and unsigned integers into floats, so constants need a type.
 _U = np.uint64
+_AHEAD = 128
 _GOLDEN = _U(0x9E3779B97F4A7C15)
 
 
@@ -13,6 +14,13 @@ _GOLDEN = _U(0x9E3779B97F4A7C15)
 def _slot(word: int, shift: int) -> int:
     mixed = _U(word) * _GOLDEN
     return int(np.int64((mixed ^ mixed >> _U(32)) * _GOLDEN >> _U(shift)))
+
+
+@inline
+def _touch(words: np.ndarray, row: int, shift: int, table: np.ndarray, unused: np.ndarray) -> None:
+    """Load the slots of the next rows. With no branch between them, their cache misses overlap."""
+    for ahead in range(row, min(row + _AHEAD, len(words))):
+        unused[_U(ahead)] = table[_U(2 * _slot(words[_U(ahead)], shift))]
 
 
 @inline
@@ -46,6 +54,8 @@ def number_sparse(
     """The same with a hash table, whose slots are a word and its number plus one."""
     count, last = 0, len(table) // 2 - 1
     for row in range(len(words)):
+        if row % _AHEAD == 0:
+            _touch(words, row, shift, table, ids)
         word = words[row]
         slot = _slot(word, shift)
         while table[2 * slot + 1] != 0 and table[2 * slot] != word:
@@ -65,6 +75,8 @@ def find_sparse(
     """List the rows whose words are in such a table, with their numbers."""
     count, last = 0, len(table) // 2 - 1
     for row in range(len(words)):
+        if row % _AHEAD == 0:
+            _touch(words, row, shift, table, ids)
         word = words[row]
         slot = _slot(word, shift)
         while table[2 * slot + 1] != 0 and table[2 * slot] != word:
@@ -111,6 +123,28 @@ def order_by_group(ids: np.ndarray, starts: np.ndarray, order: np.ndarray) -> No
     for row in range(len(ids)):
         order[starts[ids[row]]] = row
         starts[ids[row]] += 1
+
+
+@kernel
+def count_strays(
+    data: np.ndarray, offsets: np.ndarray, ids: np.ndarray, known: np.ndarray, starts: np.ndarray
+) -> int:
+    """How many strings differ from the one that ``known`` and ``starts`` have for their group."""
+    strays = 0
+    mine, theirs = int(np.int64(data.ctypes.data)), int(np.int64(known.ctypes.data))
+    for row in range(len(ids)):
+        at, length = offsets[row], offsets[row + 1] - offsets[row]
+        start = starts[_U(ids[row])]
+        differ = _U(length ^ starts[_U(ids[row] + 1)] - start)
+        if length >= 8 and start + length <= len(known):
+            for skip in range(0, length - 8, 8):
+                differ |= word_at(mine + at + skip) ^ word_at(theirs + start + skip)
+            differ |= word_at(mine + at + length - 8) ^ word_at(theirs + start + length - 8)
+        elif not differ:
+            for byte in range(length):
+                differ |= _U(data[at + byte] ^ known[start + byte])
+        strays += differ != _U(0)
+    return strays
 
 
 @kernel

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...columns import ArrowColumn, Columns, Text
+from ...columns import ArrowColumn, Columns
 from ...columns.arrays import cast, plain_type, take_rows
-from ...columns.buffers import call, offsets_in, valid_of, values_of
+from ...columns.buffers import call, valid_of, values_of
 from ...columns.conversion import common_type, is_zoned
 from ...columns.decimals import WORD_DIGITS, as_floats, decimal_type, limbs_of
+from ...columns.ordering import text_of
 from ...columns.records import converted
 from ...views import readonly
 from ..keyed.hashing import hash_keys
@@ -62,8 +63,7 @@ def lanes_of(column: ArrowColumn) -> list[Lane]:
     if pa.types.is_primitive(kind) and kind.bit_width <= 64:
         return [Lane(values_of(data).astype(np.int64, copy=False), valid)]
     texts = data if is_text(kind) else _spelled_out(data)
-    bytes_ = np.frombuffer(texts.buffers()[2] or b"", np.uint8)
-    return [Lane(hash_keys(Text(bytes_, offsets_in(texts))).view(np.int64), valid, texts)]  # type: ignore[arg-type]
+    return [Lane(hash_keys(text_of(texts)).view(np.int64), valid, texts)]
 
 
 def codes_of(data: Any) -> tuple[np.ndarray, np.ndarray | None]:

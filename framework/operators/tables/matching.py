@@ -91,7 +91,8 @@ class Matching:
             yield from self._join_runs(runs, hot)
 
     def _join_runs(self, runs: list[Run], hot: HotKeys | None) -> Iterator[Columns]:
-        side = LEFT if runs[LEFT].weight < runs[RIGHT].weight else RIGHT
+        # The right side more often has one row per key, which makes a simpler index.
+        side = LEFT if 3 * runs[LEFT].weight < 2 * runs[RIGHT].weight else RIGHT
         other = 1 - side
         # Where one key outgrows memory, every chunk of one side meets all of the other.
         pieces: Any = chunks(runs[side], self.budget // 2 + 1 if self.budget else 1 << 62)

@@ -199,7 +199,7 @@ class Planned(Primitives):
         return dia
 
 
-def _tried_on_nulls(make: Callable[..., Columns], sources: list[Planned]) -> Any:
+def _tried_on_nulls(make: Callable[..., Columns], sources: Sequence[Planned]) -> Any:
     from ...columns.records import nulls, schema_of
 
     try:
