@@ -15,7 +15,7 @@ def test_the_commands(tmp_path):
     for line in re.findall(r"^planaria (.*)", README, re.MULTILINE):
         done = planaria(*shlex.split(line), cwd=tmp_path)
         assert done.status == 0, done.stderr
-    assert "rank 0 died in exchange 12; recovered from the log" in done.stderr
+    assert "host b was lost" in done.stderr and "resumed from the log" in done.stderr
     assert {path.name for path in tmp_path.iterdir()} == {"graph.txt", "scores.tsv", "run.html"}
 
 
