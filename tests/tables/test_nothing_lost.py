@@ -114,6 +114,9 @@ def test_sums_skip_nulls_and_nan_spreads(tmp_path):
         means = rows.reduce_by_key("k", {"x": "mean", "top": ("n", "max")}).sort("k").take(1)
         assert rows.sum(["cents", "n"]) == (exact, 2**53 + 1)
         assert np.isnan(rows.sum("x"))
+        assert rows.prefix_sum(column="x").to_numpy("x")[:3].tolist() == [1, 1, 3]
+        cents = rows.reduce_by_key("k", {"cents": "mean"}).sort("k").all_gather()
+        assert cents == [(1, exact / 2), (2, None)]
     assert (sums["cents"], sums["n"]) == ([exact, None], [2**53 + 1, None])
     assert repr(sums["x"]) == "[3.0, nan]"
     assert means == [(1, 1.5, 2**53)]

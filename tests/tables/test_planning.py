@@ -134,12 +134,19 @@ def test_sort_and_limit_is_a_top_n(ctx):
     for top, wanted in [
         (rows.sort("n", reverse=True).limit(2), [(99,), (98,)]),
         (rows.filter(col("n") > 4).sort("n").limit(1), [(5,)]),
+        (rows.sort("n").select(m=-col("n")).limit(5).limit(2), [(0,), (-1,)]),
         (ctx.generate(100).sort(lambda n: n % 10).limit(3), [0, 10, 20]),
     ]:
         assert "top-n" in top.explain()
         assert "exchange" not in top.explain()
         assert top.all_gather() == wanted
     assert ctx.generate(100).limit(30).all_gather() == list(range(30))
+
+
+def test_explain_lists_what_ran_to_measure_a_join(ctx):
+    rows = ctx.from_numpy({"k": np.arange(9)})
+    inner = rows.join(rows.filter(col("k") > 6), "k").aggregate("k")
+    assert "already run: filter((k > 6))" in rows.join(inner, "k").explain()
 
 
 def test_a_long_loop_of_operators(ctx):

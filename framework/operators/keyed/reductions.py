@@ -80,6 +80,9 @@ class Reduction:
 
     def finish(self, state: Sequence[Any]) -> Column:
         """The result, given the final state."""
+        if self.how == "mean" and isinstance(state[0], ArrowColumn):
+            pairs = zip(state[0].tolist(), state[1].tolist(), strict=True)
+            return as_column([total / count if count else None for total, count in pairs])
         if self.how == "mean":
             with np.errstate(invalid="ignore"):
                 return (view(state[0]).T / state[1]).T  # type: ignore[union-attr]

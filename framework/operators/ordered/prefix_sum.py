@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ...columns import Batch, Columns, Row, items
+from ...columns import ArrowColumn, Batch, Columns, Row, items
 from ...primitives import Primitives
 from ..exact import add_exactly, exact_sum, magnitude, unboxed
 from .arguments import NOT_GIVEN, require_function
@@ -122,7 +122,15 @@ class _Scan:
             names = batch[0]._fields if has_rows else names_of(batch)
             if self.ufunc is np.add and any(isinstance(field(batch[:1], n)[0], str) for n in names):
                 raise TypeError("A column of text has no sum; name the columns to add.")
-        return {name: field(batch, name) for name in names} if names else {None: batch}
+        return {name: self._lane(batch, name) for name in names} if names else {None: batch}
+
+    def _lane(self, batch: Batch, name: str) -> Any:
+        values, held = field(batch, name), held_field(batch, name)
+        if self.ufunc is np.add and isinstance(held, ArrowColumn) and held.data.null_count:
+            from ...columns.buffers import valid_of
+
+            return np.where(valid_of(held.data), values, np.zeros((), values.dtype))  # type: ignore[arg-type]
+        return values
 
     def pair(self, left: Any, right: Any) -> Any:
         if self.ufunc is np.add:

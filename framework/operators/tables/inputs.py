@@ -18,7 +18,7 @@ from ..ordered.sort import sorted_by
 from .arguments import require_names
 from .expressions.terms import Term, columns_in
 from .plan import Built, Facts, Plan, Planner
-from .rows import as_tables, divided, fields, narrowed, table
+from .rows import Project, as_tables, divided, fields, narrowed, table
 
 # Estimates are rough, and a wrong guess costs little more than a cache of so many rows.
 _FEW_ROWS = 1 << 20
@@ -89,6 +89,17 @@ class Sort(Plan):
             dia = top_items(built.dia, self.order, self.count)
         rows = built.facts.rows if self.count is None else min(built.facts.rows, self.count)
         return narrowed(built.then(dia, placed=(), rows=rows), names, late)
+
+
+def limited(plan: Plan, count: int) -> Plan:
+    """The first rows. After a sort they are a top-n, even if columns were computed since."""
+    if isinstance(plan, Project):
+        return Project(limited(plan.inputs[0], count), plan.terms)
+    if isinstance(plan, Sort):
+        return Sort(
+            plan.inputs[0], plan.order, count if plan.count is None else min(count, plan.count)
+        )
+    return Sort(plan, None, count)
 
 
 def of_unknown_schema(dia: Any, mentioned: Sequence[str]) -> Plan:

@@ -126,9 +126,9 @@ class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):
         if source._known.schema is None or not (order is None or is_named(order.key)):
             dia = first_items(self, n) if order is None else top_items(source, order, n)
             return dia._as_known(self, moved=True)
-        from .inputs import Sort
+        from .inputs import limited
 
-        return self._planned(Sort(source._table(), order, n))
+        return self._planned(limited(self._table(), n))
 
     def join(
         self,
@@ -277,10 +277,12 @@ class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):
 
     def _table(self, mentioned: Sequence[str] = ()) -> Plan:
         """This DIA as the input of a table operator."""
-        from .inputs import Given, of_unknown_schema
+        from .inputs import Given, Sort, of_unknown_schema
 
         if self._plan is not None:
             return self._plan
+        if self._unsorted and self._facts.schema is not None and is_named(self._unsorted[1].key):
+            return Sort(self._unsorted[0]._table(), self._unsorted[1])
         if self._facts.schema is None:
             return of_unknown_schema(self.cached(), mentioned)
         return Given(self._snapshot(), self._facts)

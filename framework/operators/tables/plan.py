@@ -109,6 +109,8 @@ class Planned(Primitives):
     _known = Facts()
     _plan: Plan | None = None
     _built: Any = None
+    _older: int | None = None
+    """The number of the job's operators before its plan was built."""
     _example: tuple[Columns, int] | None = None
     _unsorted: Any = None
     """After ``sort``, and until the result is used: its input and its order."""
@@ -136,6 +138,7 @@ class Planned(Primitives):
             from .rows import build_plan
 
             assert self._plan is not None
+            self._older = self.ctx._engine.plan.size
             built = build_plan(self._plan)
             self._built, self._known = built.dia._hold, built.facts
         if self._plan is not None and not self._plan.reads_files:
@@ -146,6 +149,26 @@ class Planned(Primitives):
     @_hold.setter
     def _hold(self, hold: Any) -> None:
         self._built, self._plan, self._unsorted = hold, None, None
+
+    def explain(self) -> str:
+        """Describe the stages that lead here, and where recovery would start.
+
+        Table operators are planned for it, and the inputs of their joins are run and measured.
+        """
+        text = super().explain()
+        if self._older is None:
+            return text
+        names, stack = {}, [self._hold.node]
+        while stack:
+            node = stack.pop()
+            if node.id > self._older and node.id not in names:
+                names[node.id] = node.name
+                stack += node.parents
+        # Names of one word are the steps between operators.
+        done = [
+            name for _, name in sorted(names.items()) if not name.isalpha() and name not in text
+        ]
+        return "\n".join([text, *(f"already run: {name}" for name in done)])
 
     def cached(self) -> Self:
         """Like :meth:`cache`, but on a new handle, for operators that read an input twice."""

@@ -29,12 +29,14 @@ def start(how: Any, source: str, column: ArrowColumn) -> list[Held] | None:
     if how == "sum" and types.is_decimal(kind):
         return [column]
     if how == "mean":
+        counts = np.ones(len(column), np.int64) if valid is None else valid.astype(np.int64)
+        if types.is_decimal(kind):
+            return [column, counts]
         from .reducers import floats
 
         values: Any = (
             column.view() if types.is_duration(kind) else ArrowColumn(floats(column)).view()
         )
-        counts = np.ones(len(column), np.int64) if valid is None else valid.astype(np.int64)
         return [values if valid is None else np.where(valid, values, values.dtype.type(0)), counts]
     if how not in ("sum", "prod", "any", "all"):
         return None
@@ -51,6 +53,7 @@ def merge(how: Any, source: str, state: ArrowColumn, order: np.ndarray, starts: 
     from .groups import Groups
     from .reducers import State, result_for
 
+    how = "sum" if how == "mean" else how
     ids = np.empty(len(order), np.int64)
     ids[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(order)))
     result, kept = result_for(how, pa.field(source, state.type)), State(how, source)
