@@ -104,7 +104,8 @@ def plain_numbers(values: Any, decimal: str, grouped: bool) -> Any:
         signs, pc.replace_substring(digits, ",", "."), powers, strings_of([""])[0]
     )
     # What is no number in this style must not pass for one in Arrow's.
-    return pc.if_else(from_numpy(proper | matching(values, "(?i)^nan$")), joined, _spoiled(values))
+    others = pc.if_else(from_numpy(matching(values, "(?i)^nan$")), values, _spoiled(values))
+    return pc.if_else(from_numpy(proper), joined, others)
 
 
 def read_numbers(values: Any, kind: Any, decimal: str, grouped: bool) -> Any:
