@@ -62,7 +62,7 @@ def fingerprint(value: Described) -> Fingerprint:
         walk.add(value)
         walk.add_attributes()
         return Fingerprint(digest(toolchain(), walk.hash.digest()), frozenset(walk.names))
-    except (_Opaque, OSError):
+    except Exception:  # also from a missing source file, or from a module that loads on demand
         return Fingerprint(None, frozenset(walk.names))
 
 
