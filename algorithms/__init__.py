@@ -33,6 +33,14 @@ if TYPE_CHECKING:
     )
     from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
     from .graph.frontier import Frontier
+    from .search import (
+        Searched,
+        SearchProblem,
+        SearchResult,
+        Solution,
+        Subproblem,
+        branch_and_bound,
+    )
     from .text.wordcount import word_count
     from .traversal.paths import UNREACHED, bfs, shortest_paths
 
@@ -51,8 +59,14 @@ __all__ = [
     "PageRank",
     "RandomGraph",
     "Rounds",
+    "SearchProblem",
+    "SearchResult",
+    "Searched",
+    "Solution",
+    "Subproblem",
     "VertexValues",
     "bfs",
+    "branch_and_bound",
     "connected_components",
     "core_numbers",
     "count_five_cycles",
@@ -89,6 +103,7 @@ _HOMES = (
     "traversal.paths",
     "clustering.communities",
     "counting",
+    "search",
     "density.cores",
     "files",
     "generators",

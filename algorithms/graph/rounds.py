@@ -17,6 +17,7 @@ class Rounds:
 
     Attributes:
         done: How many rounds have ended.
+        label: May be changed from round to round.
     """
 
     def __init__(
@@ -29,7 +30,7 @@ class Rounds:
     ) -> None:
         if checkpoint_every is not None and checkpoint_every < 1:
             raise InputError(f"checkpoint_every must be at least 1, not {checkpoint_every}.")
-        self._ctx, self._label, self._every, self._total = ctx, label, checkpoint_every, total
+        self._ctx, self.label, self._every, self._total = ctx, label, checkpoint_every, total
         self.done = 0
         self.keep(*constants)
 
@@ -45,4 +46,4 @@ class Rounds:
         if self._every and self.done % self._every == 0:
             for part in state:
                 part.checkpoint()
-        self._ctx.progress(self._label, self.done, self._total)
+        self._ctx.progress(self.label, self.done, self._total)
