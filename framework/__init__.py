@@ -20,6 +20,7 @@ from .errors import (
 from .io import TextChunk, TextFile, check_output, file_info, warn_of_guess
 from .primitives import Summary
 from .ranges import offsets_of, share
+from .room import Room
 from .views import readonly
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "PlanMismatch",
     "PlanariaError",
     "RemoteTraceback",
+    "Room",
     "Row",
     "Shards",
     "Spool",

@@ -1,7 +1,7 @@
 """Five-cycles by the method of Kowalik, balanced as by Huang, Shi and Shun (SEA 2021).
 
 A cycle is counted at its vertex of greatest degree, which needs edges up to three steps away.
-Every rank therefore holds the whole graph, and the blocks share out the work.
+Every host therefore holds the whole graph, and the blocks share out the work.
 """
 
 from functools import partial
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import InputError
 from ...tags import stored_as
-from ..graph import Adjacency, Graph
+from ..graph import Graph
 from ..graph.relabel import offsets_of, readonly
+from ..graph.replicas import WholeGraph, replicate
 
 # Work is cut into this many pieces per block and dealt out in turn, which evens out the errors of
 # the estimate.
@@ -32,7 +32,7 @@ class _Ranked(NamedTuple):
 def count_five_cycles(graph: Graph) -> int:
     """The number of cycles of length 5 in ``graph.simple()``, chords allowed.
 
-    Each rank needs 8 bytes per edge and 24 per vertex of the whole graph. One rank needs about
+    Each host needs 8 bytes per edge and 24 per vertex of the whole graph. One rank needs about
     48 bytes per edge while it orders the graph.
 
     >>> from planaria import Context
@@ -42,28 +42,27 @@ def count_five_cycles(graph: Graph) -> int:
     """
     graph = graph.simple("max").build()
     graph.ctx.revision("5-cycles", 1)
-    if graph.vertex_count >= 1 << 31:
-        raise InputError("Five-cycles can be counted in graphs of fewer than 2**31 vertices only.")
     blocks = graph.ctx.blocks
-    ranked = graph.adjacency.summarize(
-        _rows, add, finish=partial(_rank, blocks * _PIECES_PER_BLOCK), name="replicate graph"
+    ranked = replicate(
+        graph,
+        "Counting 5-cycles",
+        partial(_rank, blocks * _PIECES_PER_BLOCK),
+        weights=False,
+        per_host=32 * graph.edge_count,
+        per_rank=12 * graph.vertex_count,
     )
     return int(
         graph.ctx.shards(int).reduce(partial(_count, blocks), add, ranked, name="count 5-cycles")
     )
 
 
-def _rows(adjacency: Adjacency) -> list[tuple[np.ndarray, np.ndarray]]:
-    return [(adjacency.degrees(), adjacency.neighbours())]
-
-
-def _rank(pieces: int, parts: list[tuple[np.ndarray, np.ndarray]]) -> _Ranked:
-    degrees = np.concatenate([degrees for degrees, _ in parts])
+def _rank(pieces: int, whole: WholeGraph) -> _Ranked:
+    degrees = np.diff(whole.offsets)
     order = np.argsort(-degrees, kind="stable")
     ranks = np.empty(len(order), np.int32)
     ranks[order] = np.arange(len(order))
     entries = np.repeat(ranks.astype(np.int64) << 32, degrees)
-    entries |= np.concatenate([ranks[neighbours] for _, neighbours in parts])
+    entries |= ranks[whole.neighbours]
     entries.sort()
     neighbours, degrees = entries.astype(np.int32), degrees[order]
     del entries

@@ -11,6 +11,7 @@ from ...framework import InputError, Text, TextChunk
 
 LONGEST_NUMBER = 1000
 _QUOTE, _POINT, _ZERO = b'".0'
+_WEIGHT_ADVICE = "Mend it, or see --decimal and --columns."
 
 
 def scratch() -> np.ndarray:
@@ -65,7 +66,7 @@ class Fields:
             return bits
         return values
 
-    def weights(self, decimal: str = ".") -> np.ndarray:
+    def weights(self, decimal: str = ".", advice: str = _WEIGHT_ADVICE) -> np.ndarray:
         """int64 if all are written as integers that fit, otherwise float64."""
         from .text_kernels import NATURAL, NEGATIVE
 
@@ -76,8 +77,8 @@ class Fields:
         reals = self._reals(decimal)
         self.require(
             np.isfinite(reals),
-            f"the weight {{}} is not a finite number with {decimal!r} as its decimal mark. Mend "
-            "it, or see --decimal and --columns.",
+            f"the weight {{}} is not a finite number with {decimal!r} as its decimal mark. "
+            f"{advice}",
         )
         return reals
 

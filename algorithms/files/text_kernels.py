@@ -191,6 +191,8 @@ def split_fields(
     ``spans[k, 0, row]`` and ``spans[k, 1, row]`` become the bounds of field ``wanted[k]``, without
     blanks and quotes around it. Empty fields at the end of a line do not count. Returns the rows,
     a problem or FINE, and the offset and number of fields of the line with the problem.
+
+    If none are ``wanted``, every field is a row of its own, and lines may have any number.
     """
     base = int(np.int64(data.ctypes.data))
     at, rows = base + start, 0
@@ -232,7 +234,10 @@ def split_fields(
                 if wanted[index] == column:
                     spans[index, 0, rows], spans[index, 1, rows] = first - base, last - base
             column += 1
-            if last > first:
+            if not len(wanted):
+                spans[0, 0, rows], spans[0, 1, rows] = first - base, last - base
+                rows += 1
+            elif last > first:
                 fields = column
             at += byte_at(at) == separator
         while byte_at(at) != _LF:

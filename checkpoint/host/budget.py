@@ -27,11 +27,16 @@ class Budget:
         return True
 
     def _available(self) -> float:
-        available: float = platform.available_memory()
-        if granted := _slurm_grant():
-            # Without cgroups SLURM adds up the resident sizes, and ends a job that is over.
-            available = min(available, granted - self.neighbours * platform.resident_bytes())
-        return available
+        return spare_memory(self.neighbours)
+
+
+def spare_memory(neighbours: int) -> float:
+    """What the host, the cgroup and the SLURM job have left for this many ranks of one size."""
+    available: float = platform.available_memory()
+    if granted := _slurm_grant():
+        # Without cgroups SLURM adds up the resident sizes, and ends a job that is over.
+        available = min(available, granted - neighbours * platform.resident_bytes())
+    return available
 
 
 def _slurm_grant() -> int:
