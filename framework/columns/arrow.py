@@ -57,14 +57,14 @@ class ArrowColumn:
         A null becomes NaN among numbers, NaT among times and None in an object column otherwise.
         """
         if self._view is None:
-            from .conversion import view_of
+            from .views import view_of
 
             self._view = view_of(self.to_arrow(), self.holder)
         return self._view
 
     def tolist(self) -> list[Any]:
         """The values as Python objects."""
-        from .conversion import exact_items, view_items
+        from .views import exact_items, view_items
 
         return exact_items(self.to_arrow()) if self.exact else view_items(self.view())
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import PlanariaError
-from .arrays import cast, workable
+from .arrays import cast, plain_type, workable
 from .arrow import ArrowColumn
 from .batches import Batch, Columns, Held
 from .conversion import array_of, common_type
@@ -92,6 +92,11 @@ def conformed(batch: Batch, schema: Any) -> Columns:
             column = ArrowColumn(column.data, column.type, not field.nullable)
         columns[field.name] = column
     return Columns.of(columns)
+
+
+def plain(column: ArrowColumn) -> Any:
+    """The array that kernels get: no dictionary, view or run, whatever this batch holds."""
+    return ArrowColumn(column.data, plain_type(column.type)).to_arrow()
 
 
 def nulls(count: int, kind: Any) -> ArrowColumn:

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from ...columns import Held, Text
 from ...columns.buffers import from_numpy
-from ...columns.conversion import column_of, view_of
+from ...columns.conversion import column_of
+from ...columns.views import view_of
 from .column_types import Kind
 from .numbers import read_numbers
 from .profiles import FORMULA, gaps_in, stated_gaps

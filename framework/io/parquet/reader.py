@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from ...columns import ArrowColumn, Columns
 from ...columns.arrays import cast, plain_type, workable
-from ...columns.conversion import column_of, is_zoned
+from ...columns.conversion import column_of
 from ...columns.decimals import WORD_DIGITS, digits_of
 from ...columns.records import no_rows, nulls
+from ...columns.views import is_zoned
 from ...engine.block import observe
 from ...session import Session
 from ..inputs import Division

@@ -38,7 +38,7 @@ class Reduction:
             return [np.ones(len(rows), np.int64)]
         column = rows.column(self.source)
         if isinstance(column, ArrowColumn):
-            from ..tables.skipping import start
+            from .arrow.skipping import start
 
             if (state := start(self.how, self.source, column)) is not None:
                 return state
@@ -62,7 +62,7 @@ class Reduction:
         if self.how == "last":
             return take(state, groups.order.take(groups.stops - 1))
         if isinstance(state, ArrowColumn):
-            from ..tables.skipping import merge
+            from .arrow.skipping import merge
 
             return merge(self.how, self.source, state, groups.order, groups.starts)
         values = np.asarray(state).take(groups.order, axis=0)

@@ -1,6 +1,6 @@
 """Operators on named columns. Arrow is imported by the first of them that a job defines."""
 
 from .operators import TableOperators
-from .plan import Planned
+from .planned import Planned
 
 __all__ = ["Planned", "TableOperators"]

@@ -12,14 +12,14 @@ import pyarrow as pa
 
 from ...columns import ArrowColumn, Columns, concat
 from ...columns.records import no_rows, nulls, schema_of
+from ..keyed.arrow.groups import Groups, group_rows
+from ..keyed.arrow.keys import ByKey, Key
+from ..keyed.arrow.reducers import Result, State, result_for
 from ..keyed.external import whole
 from ..keyed.shuffle import budget_for, chunk_for, condense, cut, loaded, scatter, weight
 from .arguments import require_names
 from .expressions.terms import Term, columns_in
-from .groups import Groups, group_rows
-from .keys import ByKey, Key
 from .plan import Built, Facts, Plan, Planner
-from .reducers import Result, State, result_for
 from .rows import divided, fields, narrowed, table
 
 Request = tuple[str | None, str]

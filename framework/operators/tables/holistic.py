@@ -16,6 +16,7 @@ import pyarrow as pa
 from ...columns import ArrowColumn, Columns
 from ...columns.arrays import plain_type
 from ...columns.buffers import from_numpy
+from ..keyed.arrow.reducers import result_for
 from ..ordered.order import Order
 from ..ordered.positions import Positions, measure
 from .aggregate import Aggregate, Request
@@ -24,7 +25,6 @@ from .expressions.terms import Call, Field, Literal, Term, columns_in
 from .inputs import Sort, Union
 from .join import Join
 from .plan import Built, Plan, Planner
-from .reducers import result_for
 from .rows import Filter, Project, fields, narrowed
 
 _HOLISTIC = ("count_distinct", "median")

@@ -14,8 +14,8 @@ import numpy as np
 
 from ....tags import stored_as
 from ...columns import Columns, concat, take
-from .groups import KeyIndex, group_rows
-from .keys import ByKey, Key, Lane, all_valid, as_type, lanes_of
+from ..keyed.arrow.groups import KeyIndex, group_rows
+from ..keyed.arrow.keys import ByKey, Key, Lane, all_valid, as_type, lanes_of
 
 SAMPLES_PER_BLOCK = 256
 

@@ -15,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...columns import Columns, take
+from ..keyed.arrow.groups import group_rows
+from ..keyed.arrow.keys import ByKey, Key, all_valid, hashes_alike, meeting_type
 from ..keyed.shuffle import budget_for, chunk_for, chunks, loaded, scatter, weight
 from .arguments import require_names
 from .expressions.terms import Term, columns_in, implied, renamed
-from .groups import group_rows
 from .hot_keys import SAMPLES_PER_BLOCK, HotKeys, Spreading, choose_hot_keys, sample_keys
-from .keys import ByKey, Key, all_valid, hashes_alike, meeting_type
 from .matching import LEFT, RIGHT, Matching, gives_pairs, keeps
 from .plan import Built, Facts, Plan, Planner
 from .rows import fields, narrowed, placed_as

@@ -11,11 +11,11 @@ import numpy as np
 from ...columns import ArrowColumn, Columns, concat, take
 from ...columns.records import no_rows, nulls
 from ...ranges import share
+from ..keyed.arrow.groups import KeyIndex
+from ..keyed.arrow.keys import ByKey, Key, as_type
 from ..keyed.external import Run, parts
 from ..keyed.shuffle import chunk_for, chunks, cut, weight
-from .groups import KeyIndex
 from .hot_keys import HotKeys
-from .keys import ByKey, Key, as_type
 from .rows import table
 
 LEFT, RIGHT = 0, 1

@@ -19,7 +19,8 @@ from ..ordered.limit import first_items, top_items
 from ..ordered.order import Key, Order, Reverse, column_names
 from . import arguments
 from .arguments import Selection, require_names
-from .plan import Plan, Planned
+from .plan import Plan
+from .planned import Planned
 
 
 class TableOperators(Planned, KeyedOperators, OrderedOperators, LocalOperators):

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from ...columns import ArrowColumn, Batch, Columns, items
+from ..keyed.arrow.keys import spelling
 from ..keyed.identity import plain_all
 from ..keyed.keys import key_objects, keys_of
 from ..ordered.order import Key
 from .join import Join
-from .keys import spelling
 from .matching import gives_pairs
 from .plan import Built, Facts, Plan, Planner
 from .rows import build_plan, narrowed

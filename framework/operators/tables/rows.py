@@ -17,10 +17,11 @@ from ...columns.records import (
     columns_of,
     no_rows,
     nulls,
+    plain,
     schema_of,
 )
 from .arguments import Selection, require_names
-from .expressions.evaluation import evaluate, plain, satisfying
+from .expressions.evaluation import evaluate, satisfying
 from .expressions.terms import Field, Term, columns_in, is_harmless, operands, renamed
 from .plan import Built, Plan, Planner
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 from pyarrow._compute import FunctionOptions
 
 from ....columns import ArrowColumn, Columns
-from ....columns.arrays import cast, plain_type
+from ....columns.arrays import cast
 from ....columns.buffers import call, from_numpy, valid_of, values_of
-from ....columns.records import arrow_column
+from ....columns.records import arrow_column, plain
 from .arithmetic import on_decimals
 from .terms import HARMLESS, Call, Field, Literal, Term, columns_in, is_harmless
 
@@ -50,11 +50,6 @@ def truth(condition: Term, rows: Columns) -> np.ndarray:
     found = cast(found, pa.bool_())
     valid = valid_of(found)
     return values_of(found) if valid is None else values_of(found) & valid
-
-
-def plain(column: ArrowColumn) -> Any:
-    """The array that kernels get: no dictionary, view or run, whatever this batch holds."""
-    return ArrowColumn(column.data, plain_type(column.type)).to_arrow()
 
 
 def _narrowed(kept: np.ndarray | None, mask: np.ndarray) -> np.ndarray:

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...columns import ArrowColumn, Columns, Text
-from ...columns.arrays import cast, plain_type, take_rows
-from ...columns.buffers import call, from_numpy, valid_of, values_of
-from ...columns.decimals import as_floats, decimal_type, digits_of, limbs_of
-from ...columns.ordering import order_lanes
-from ...columns.records import nulls
-from ...ranges import offsets_of
-from ...views import readonly
-from ..ordered.argsort import stable_order, words_of
+from ....columns import ArrowColumn, Columns, Text
+from ....columns.arrays import cast, plain_type, take_rows
+from ....columns.buffers import call, from_numpy, valid_of, values_of
+from ....columns.decimals import as_floats, decimal_type, digits_of, limbs_of
+from ....columns.ordering import order_lanes
+from ....columns.records import nulls, plain
+from ....ranges import offsets_of
+from ....views import readonly
+from ...ordered.argsort import stable_order, words_of
 from . import key_kernels as kernels
-from .expressions.evaluation import plain
 from .groups import Groups
 
 _LOW = 0xFFFFFFFF

@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...columns import ArrowColumn, Columns
-from ...columns.arrays import cast, plain_type, take_rows
-from ...columns.buffers import call, valid_of, values_of
-from ...columns.conversion import common_type, is_zoned
-from ...columns.decimals import WORD_DIGITS, as_floats, decimal_type, limbs_of
-from ...columns.ordering import text_of
-from ...columns.records import converted
-from ...views import readonly
-from ..keyed.hashing import hash_keys
-from ..keyed.identity import plain as plain_key
-from ..keyed.keys import Placement
+from ....columns import ArrowColumn, Columns
+from ....columns.arrays import cast, plain_type, take_rows
+from ....columns.buffers import call, valid_of, values_of
+from ....columns.conversion import common_type
+from ....columns.decimals import WORD_DIGITS, as_floats, decimal_type, limbs_of
+from ....columns.ordering import text_of
+from ....columns.records import converted, plain
+from ....columns.views import is_zoned
+from ....views import readonly
+from ..hashing import hash_keys
+from ..identity import plain as plain_key
+from ..keys import Placement
 from . import key_kernels as kernels
-from .expressions.evaluation import plain
 
 _NULL_WORD = 0x5BD1E9955BD1E995
 

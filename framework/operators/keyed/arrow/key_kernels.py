@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...jit import inline, kernel, word_at
+from ....jit import inline, kernel, word_at
 
 # Numba turns a mix of signed and unsigned integers into floats, so constants need a type.
 _U = np.uint64

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...columns import ArrowColumn, Held
-from ...columns.arrays import plain_type
-from ...columns.buffers import valid_of
-from ...columns.ordering import order_lanes
-from ...columns.records import nulls
+from ....columns import ArrowColumn, Held
+from ....columns.arrays import plain_type
+from ....columns.buffers import valid_of
+from ....columns.ordering import order_lanes
+from ....columns.records import nulls
 
 
 def start(how: Any, source: str, column: ArrowColumn) -> list[Held] | None:

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ....tags import stored_as
-from ...columns import ArrowColumn
-from ...columns.arrays import plain_type
-from ...columns.buffers import call
-from ...columns.ordering import text_of
-from ...ranges import offsets_of
-from ...views import readonly
-from ..keyed.hashing import hash_keys
+from .....tags import stored_as
+from ....columns import ArrowColumn
+from ....columns.arrays import plain_type
+from ....columns.buffers import call
+from ....columns.ordering import text_of
+from ....columns.records import plain
+from ....ranges import offsets_of
+from ....views import readonly
+from ..hashing import hash_keys
 from . import key_kernels as kernels
-from .expressions.evaluation import plain
 from .keys import Lane, all_valid, codes_of, hashes_of, is_text, lanes_at, lanes_of, same_keys
 
 _FEW_STRINGS = 1 << 12
