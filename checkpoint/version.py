@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
-from pickle import PickleBuffer
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..comm import Communicator
-from ..comm.wire import allocate
+from ..comm.wire import allocate, uncopied
 from .catalog import Catalog
 from .encoding import Rows, RowType
 from .fragments import Fragment, first_position, touching
@@ -169,7 +168,7 @@ class Version:
                         intact[whole.span.start] = whole.intact()
                     if intact[whole.span.start]:
                         part, frames, checksum = whole.cut(overlap(span, whole.span))
-                        buffers = [f if rank == own_rank else PickleBuffer(f.data) for f in frames]
+                        buffers = [f if rank == own_rank else uncopied(f.data) for f in frames]
                         answers[rank].append((part.start, part.stop, buffers, checksum))
                         missing -= len(part)
                         sent += 0 if rank == own_rank else sum(map(len, frames))

@@ -22,8 +22,18 @@ def allocate(size: int) -> Any:
     return room[start : start + size]
 
 
+def uncopied(data: memoryview) -> pickle.PickleBuffer:
+    """Bytes in the form that `encode` leaves where they are."""
+    import numpy as np
+
+    # Python 3.11 crashes when it collects a cycle with a PickleBuffer of a memoryview,
+    # and the traceback of a failed exchange is such a cycle.
+    array: Any = np.frombuffer(data, np.uint8)
+    return pickle.PickleBuffer(array)
+
+
 def encode(value: Any) -> Frames:
-    import cloudpickle  # nor do the launcher and the wardens need this
+    import cloudpickle  # nor do the launcher and the agents need this
 
     buffers: Frames = []
 

@@ -1,10 +1,10 @@
 """Moving shares between ranks, in rounds that respect the memory limit."""
 
-import pickle
 from collections import defaultdict, deque
 from typing import Any
 
 from ...comm import RankFailure
+from ...comm.wire import uncopied
 from .caught import CAUGHT, CaughtError, first_error
 from .digests import Record
 from .runtime import Runtime
@@ -80,7 +80,7 @@ class Delivery:
         size = 0
         while queue and (limit is None or not loaded or size + queue[0].blob.nbytes <= limit):
             parcel = queue.popleft()
-            data = pickle.PickleBuffer(parcel.blob.read())
+            data = uncopied(parcel.blob.read())
             loaded.append((parcel.source, parcel.entries, data, parcel.blob.known_checksum))
             size += parcel.blob.nbytes
         if queue:

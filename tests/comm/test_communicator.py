@@ -1,5 +1,6 @@
 import contextlib
 import operator
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from planaria.comm import Kill, RankFailure, parse_kills
 from planaria.comm.domains import assign_domains
 from planaria.comm.inprocess import Deadlock, run_ranks
+from support import execute
 
 
 def retried(call):
@@ -96,3 +98,17 @@ def test_malformed_kills(text):
 def test_domains_must_name_every_rank():
     with pytest.raises(ValueError, match="domains of 2 ranks, but there are 3"):
         assign_domains("a,b", ["host"] * 3)
+
+
+def test_collecting_a_cycle_that_holds_outgoing_bytes_does_not_crash():
+    code = """if True:
+        import gc
+        from planaria.comm.wire import decode, encode, uncopied
+        cycle = [view := memoryview(bytes(1 << 16)), uncopied(view)]
+        cycle += [encode(cycle[1]), cycle]
+        print(len(decode(cycle[2])))
+        del view, cycle
+        gc.collect()
+    """
+    done = execute([sys.executable, "-c", code])
+    assert (done.status, done.stdout, done.stderr) == (0, "65536\n", "")

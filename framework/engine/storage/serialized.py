@@ -11,6 +11,7 @@ import cloudpickle
 import numpy as np
 
 from .... import tags
+from ....comm.wire import uncopied
 
 _SIMPLE = {int, float, bool, str, type(None)}
 
@@ -29,7 +30,7 @@ class Serialized:
         return pickle.loads(self.parts[0], buffers=self.parts[1:])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Serialized, tuple(map(pickle.PickleBuffer, self.parts))
+        return Serialized, tuple(map(uncopied, self.parts))
 
 
 def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Serialized:
