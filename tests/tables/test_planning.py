@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from planaria import Context, InputError, col
-from planaria.framework.operators.tables import groups, join
+from planaria.framework.operators.keyed.arrow import groups
+from planaria.framework.operators.tables import join
 
 DAY = dt.datetime(2024, 1, 1)
 ROWS = range(8)
