@@ -39,8 +39,8 @@ class Run:
 class _Machine:
     """The shared state, and the turn that only one thread holds at a time."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, fatal: bool) -> None:
+        self.size, self.fatal = size, fatal
         self.mail: defaultdict[tuple[int, int, int], deque[Frames]] = defaultdict(deque)
         self.gone: set[int] = set()
         self.killed: list[int] = []
@@ -117,6 +117,9 @@ class _Transport(Transport):
 
     def agree(self, bits: int) -> int | None:
         machine = self._machine
+        if machine.fatal and machine.killed:
+            machine.gone.add(self.rank)
+            raise _Killed
         machine.votes[self.rank] = bits
         machine.count_votes()
         machine.wait(self.rank, lambda: self.rank in machine.verdicts)
@@ -141,8 +144,11 @@ def run_ranks(
     kills: Iterable[Kill] = (),
     domains: Sequence[int] | None = None,
     simulate: bool = False,
+    fatal: bool = False,
 ) -> Run:
     """Call ``fn(comm)`` on each of ``ranks`` ranks. The first exception of any is raised here.
+
+    If deaths are ``fatal``, the other ranks end at their next agreement, as without ULFM.
 
     >>> run_ranks(lambda comm: comm.allreduce(comm.rank), 3).results
     {0: 3, 1: 3, 2: 3}
@@ -150,7 +156,7 @@ def run_ranks(
     kills = list(kills)
     if any(kill.exchange is None for kill in kills):
         raise ValueError("ranks that take turns can be killed at an exchange, not at a time")
-    machine = _Machine(ranks)
+    machine = _Machine(ranks, fatal)
     comms = [Communicator(_Transport(machine, r), domains, kills, simulate) for r in range(ranks)]
     results: dict[int, Any] = {}
     errors: list[BaseException] = []

@@ -11,13 +11,14 @@ import sys
 from collections.abc import Callable
 from dataclasses import fields, replace
 from types import CodeType, FunctionType
-from typing import Any, NoReturn, TypeVar
+from typing import Any, Literal, NoReturn, TypeVar, overload
 
 import cloudpickle
 
 from ..comm import launched
 from .job import BAD_USAGE, BEYOND_RECOVERY, SUSPENDED, Ending, Options, Outcome
 from .reporting.display import Display
+from .reporting.summary import never_fired
 from .tasks import Task, format_error
 
 T = TypeVar("T")
@@ -25,7 +26,20 @@ T = TypeVar("T")
 _NOT_KEYWORDS = {"ranks", "json", "max_requeues"}
 
 
-def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T:
+@overload
+def run(
+    fn: Callable[..., T], ranks: int | None = 4, *, summary: Literal[True], **options: Any
+) -> tuple[T, dict[str, Any]]: ...
+@overload
+def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T: ...
+def run(
+    fn: Callable[..., Any],
+    ranks: int | None = 4,
+    *,
+    summary: bool = False,
+    strict_kills: bool = False,
+    **options: Any,
+) -> Any:
     """Run ``fn`` on ``ranks`` fresh ranks, and return its value or raise its exception.
 
     ``fn`` either takes an open :class:`Context`, or takes nothing and opens its own. It travels
@@ -37,6 +51,10 @@ def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T:
     line, such as ``blocks=8, memory="2G", kill=["0@12"], report="run.html"``. Failures beyond
     recovery raise :class:`Unrecoverable`.
 
+    With ``summary``, the result is the value and the object that ``--json`` prints. With
+    ``strict_kills``, a kill that the job has outlived raises :class:`PlanariaError`, so that a
+    failure test cannot pass without its failure.
+
     In a process that is a rank already, ``fn`` runs there, in the job that it belongs to.
 
     >>> run(lambda ctx: ctx.generate(100).map(lambda n: n * n).sum(), ranks=2)
@@ -45,6 +63,11 @@ def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T:
     chosen = _options(ranks, options)
     takes_context = _takes_context(fn)
     if launched():
+        if summary or strict_kills:
+            raise TypeError(
+                "summary and strict_kills need ranks that run() has started, and this process is "
+                "a rank already; ctx.report() describes its job"
+            )
         return _call(fn, takes_context)
     from .supervisor import Supervisor
 
@@ -56,7 +79,17 @@ def run(fn: Callable[..., T], ranks: int | None = 4, **options: Any) -> T:
     value, error = pickle.loads(outcome.ending.value)
     if error is not None:  # sys.exit(0)
         raise pickle.loads(error)
-    return value
+    if strict_kills:
+        _require_kills(chosen, outcome.summary)
+    return (value, outcome.summary) if summary else value
+
+
+def _require_kills(options: Options, summary: dict[str, Any]) -> None:
+    kills = [*options.kills(), *options.host_kills()]
+    if unfired := [kill for kill in kills if str(kill) in summary["unfired_kills"]]:
+        from ..framework import PlanariaError
+
+        raise PlanariaError("; ".join(never_fired(kill, summary["exchanges"]) for kill in unfired))
 
 
 def _options(ranks: int | None, given: dict[str, Any]) -> Options:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -11,13 +10,14 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 
 from planaria.comm import Kill
-from planaria.comm.inprocess import run_ranks
-from planaria.framework import Columns, Context, Text
+from planaria.testing.failures import Failure
+from planaria.testing.sameness import bits
+from planaria.testing.survival import Sweep
+from planaria.testing.threads import Threads
 
 ROOT = Path(__file__).resolve().parent.parent
 MPIRUN = Path(sys.executable).with_name("mpirun")
@@ -32,64 +32,21 @@ def shared_file(name):
     return path
 
 
-def bits(value):
-    """A form of a value that is equal only if every float, dtype and order is."""
-    if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
-        return str(value.dtype), value.shape, value.tobytes()
-    if isinstance(value, float):
-        return "float", value.hex()
-    if isinstance(value, Columns):
-        return bits(value.to_dict())
-    if isinstance(value, dict):
-        return "dict", [(bits(key), bits(item)) for key, item in value.items()]
-    if isinstance(value, list | tuple | np.ndarray | Text):
-        return [bits(item) for item in value]
-    if value is None or isinstance(value, int | str | bytes | set | frozenset | range):
-        return type(value).__name__, value
-    if hasattr(value, "iloc"):
-        return bits(value.to_dict())
-    if hasattr(value, "__dataclass_fields__"):
-        return type(value).__name__, [bits(getattr(value, f)) for f in value.__dataclass_fields__]
-    return pickle.dumps(value)
-
-
-@dataclass
-class Outcome:
-    value: object
-    report: dict
-
-    @property
-    def ways(self):
-        return [failure["recovered_by"] for failure in self.report["failures"]]
-
-
 def run(job, ranks=3, kills=(), domains=None, simulate=False, **options):
     """Run `job(ctx)` in process. All survivors must agree, and every kill must fire."""
-
-    def on_rank(comm):
-        with Context(comm=comm, **options) as ctx:
-            value = job(ctx)
-        return Outcome(value, ctx.report())
-
-    result = run_ranks(on_rank, ranks, kills, domains, simulate)
-    assert sorted(result.killed) == sorted(kill.rank for kill in kills), "a kill did not fire"
-    first, *others = result.results.values()
-    assert all(bits(other.value) == bits(first.value) for other in others), "ranks disagree"
-    assert sorted(f["rank"] for f in first.report["failures"]) == sorted(result.killed)
-    return first
+    return Threads(job, ranks, options, domains, simulate).run(kills)
 
 
-def sweep(job, ranks=3, ways=("log",), delivered=(0.5,), step=1, **options):
-    """Kill every rank at every `step`-th exchange. The value never changes, and is returned."""
-    clean = run(job, ranks, **options)
-    for exchange in range(1, clean.report["exchanges"] + 1, step):
+def sweep(job, ranks=3, ways=("log",), delivered=(0.5,), step=1, simulate=False, **options):
+    """`assert_survives` at every `step`-th exchange, which also checks the way. Gives the value."""
+    trials = Sweep(job, ranks, options, simulate=simulate)
+    for exchange in range(1, trials.calm().report["exchanges"] + 1, step):
         for rank in range(ranks):
             for share in delivered:
-                kill = Kill(rank, exchange, delivered=share)
-                outcome = run(job, ranks, [kill], **options)
-                assert bits(outcome.value) == bits(clean.value), f"{kill} changed the result"
-                assert outcome.ways[0] in ways, f"{kill} was recovered by {outcome.ways[0]}"
-    return clean.value
+                failure = Failure((Kill(rank, exchange, delivered=share),))
+                way = trials.check(failure).ways[0]
+                assert way in ways, f"{failure} was recovered by {way}"
+    return trials.calm().value
 
 
 @dataclass

@@ -41,7 +41,7 @@ __all__ = [
     "run",
 ]
 _HOMES = {"col": ".framework.operators.tables.expressions.col", "run": ".launcher.function"}
-_PACKAGES = ("algorithms", "checkpoint", "comm", "framework")
+_PACKAGES = ("algorithms", "checkpoint", "comm", "framework", "testing")
 
 moved.install()
 

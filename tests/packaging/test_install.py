@@ -9,7 +9,7 @@ import pytest
 
 from support import ROOT, execute, planaria
 
-SOURCES = ["src", "cli", "launcher", "algorithms", "framework", "checkpoint", "comm"]
+SOURCES = ["src", "cli", "testing", "launcher", "algorithms", "framework", "checkpoint", "comm"]
 
 
 def succeed(*command, **options):
