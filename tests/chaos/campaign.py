@@ -1,153 +1,88 @@
-"""Kills ranks from outside at random instants, and checks that every job gives the same bytes.
+"""Harms jobs from outside at random instants, and checks their bytes and what they did again.
 
-    python tests/chaos/campaign.py --kills 1000 --publish docs/chaos.md
-    python tests/chaos/campaign.py --first 17 --kills 1    # trial 17 again
+    python tests/chaos/campaign.py --kills 10000 --record trials.jsonl --publish docs/chaos.md
+    python tests/chaos/campaign.py --first 17 --trials 1    # trial 17 again
 
 A trial's seed fixes its job, options, victims and delays, but not where in the job those fall.
+Parts that start from different seeds add up if their records are put end to end.
 """
 
 import argparse
-import contextlib
 import hashlib
+import itertools
 import json
-import pickle
 import random
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-
-import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from cost import cost_of
 from jobs import WITHOUT_CONTEXT, jobs, make_inputs
+from page import page
+from sites import HOSTS, Machine, Namespaces, mpis
+from striker import HANG_SECONDS, Striker
 
-from support import planaria
+from support import execute
 
 BLOCKS = 12
-HANG_SECONDS = 150
-TRANSPORTS = {
-    "shared memory": {},
-    "TCP": {"OMPI_MCA_btl": "tcp,self", "OMPI_MCA_btl_tcp_if_include": "lo"},
-}
-WAYS = ["log", "store", "checkpoint", "sources", "relaunch", "none needed"]
+LOSSES = {"--kill-host", "crashed host", "cut link"}
+DAMAGES = {"deleted folder", "damaged files", "full folder"}
 
 
 @dataclass
 class Trial:
     seed: int
     job: str
-    transport: str
+    mpi: str
+    trouble: str
+    tolerate: int
+    struck: bool = False
+    """Whether the trouble took place before the job ended."""
     kills: Counter = field(default_factory=Counter)
     """The kills that were delivered, by the job's phase."""
-    bursts: int = 0
     ways: Counter = field(default_factory=Counter)
+    again: list = field(default_factory=list)
+    stopped: bool = False
+    """Whether two kills hit one block."""
     problem: str = ""
 
+    def __post_init__(self):
+        self.kills, self.ways = Counter(self.kills), Counter(self.ways)
 
-class Killer:
-    """Follows one job's event log, and sends SIGKILL to ranks among the launcher's descendants."""
+    @property
+    def lost_files(self):
+        return self.struck and self.trouble in LOSSES | DAMAGES
 
-    def __init__(self, trial, choice, ranks, seconds, events):
-        self.trial, self.choice, self.seconds, self.events = trial, choice, seconds, events
-        self.budget = choice.randint(ranks - 2, ranks - 1)
-        self.read, self.times = 0, {}
-        self.bare = trial.job in WITHOUT_CONTEXT
-
-    def __call__(self, process):
-        self.process, choice = process, self.choice
-        if choice.random() < 0.25:
-            self.wait_for(self.ranks)
-            time.sleep(choice.uniform(0, 0.5))
-            self.strike("start-up", 1)
-        at_shutdown = choice.random() < 0.4 and not self.bare
-        self.wait_for(lambda: self.last("ready" if self.bare else "stage_begin"))
-        pause = 1.5 * self.seconds / max(self.budget, 1)
-        # Most kills would otherwise fall into the recovery from the one before.
-        patient = choice.random() < 0.7 and not self.bare
-        while self.budget > at_shutdown and process.poll() is None:
-            time.sleep(choice.uniform(0, pause))
-            burst = choice.choice([1, 1, 1, 2, 3])
-            since = time.time()
-            self.strike("work", min(burst, self.budget - at_shutdown))
-            if patient:
-                self.wait_for(partial(self.went_on, since), seconds=2)
-        if at_shutdown:
-            self.wait_for(lambda: self.last("closed"))
-            self.strike("shutdown", 1)
-
-    def wait_for(self, condition, seconds=HANG_SECONDS):
-        deadline = time.monotonic() + seconds
-        while self.process.poll() is None and not condition() and time.monotonic() < deadline:
-            time.sleep(0.005)
-
-    def last(self, kind):
-        """The time of the latest event of this kind, or 0."""
-        if self.events.exists():
-            with self.events.open("rb") as log:
-                log.seek(self.read)
-                lines = log.read().rpartition(b"\n")[0].splitlines()
-            self.read += sum(len(line) + 1 for line in lines)
-            self.times.update((event["kind"], event["time"]) for event in map(json.loads, lines))
-        return self.times.get(kind, 0)
-
-    def went_on(self, since):
-        return self.last("recovered") > since
-
-    def ranks(self):
-        found = []
-        with contextlib.suppress(psutil.Error):
-            for mpirun in psutil.Process(self.process.pid).children():
-                for child in mpirun.children():
-                    with contextlib.suppress(psutil.Error):
-                        if "OMPI_COMM_WORLD_RANK" in child.environ():
-                            found.append(child)
-        return found
-
-    def strike(self, phase, count):
-        ranks = self.ranks()
-        victims = self.choice.sample(ranks, max(min(count, self.budget, len(ranks)), 0))
-        delivered = 0
-        for victim in victims:
-            with contextlib.suppress(psutil.Error):
-                if victim.status() != psutil.STATUS_ZOMBIE:
-                    victim.kill()
-                    delivered += 1
-        self.budget -= delivered
-        self.trial.kills["shutdown" if self.last("closed") else phase] += delivered
-        self.trial.bursts += delivered if delivered > 1 else 0
+    @property
+    def bounded(self):
+        """Whether the docs promise that only part of a stage is done again."""
+        return self.tolerate > 0 and not (self.struck and self.trouble in DAMAGES)
 
 
 class Campaign:
-    def __init__(self, folder, only=None):
-        self.folder = Path(folder)
-        make_inputs(self.folder)
+    def __init__(self, folder, only=None, mpich=None, namespaces=False):
+        self.folder, self.events = Path(folder), Path(folder, "events.jsonl")
         self.jobs = {n: job for n, job in jobs(self.folder).items() if not only or n in only}
+        self.mpis, self.namespaces = mpis(mpich), namespaces
         self.references = {}
 
-    def launch(self, job, options, killer=None, env=None):
+    def launch(self, job, options, site=None, striker=None, env=None):
         """Run a job in an empty folder. Gives the process, and everything that the job put out."""
-        work, events = self.folder / "work", self.folder / "events.jsonl"
+        work = self.folder / "work"
         shutil.rmtree(work, ignore_errors=True)
         work.mkdir()
-        events.unlink(missing_ok=True)
+        self.events.unlink(missing_ok=True)
         command, arguments = self.jobs[job]
-        options = [*options, "--blocks", BLOCKS, "--json", "--events", events]
-        done = planaria(
-            *command,
-            *options,
-            *arguments,
-            cwd=work,
-            env=env,
-            meanwhile=killer,
-            timeout=HANG_SECONDS,
-        )
+        options = [*options, "--blocks", BLOCKS, "--json", "--events", self.events]
+        start = [*(site.enter(work) if site else []), sys.executable, "-m", "planaria"]
+        words = [*start, *command, *options, *arguments]
+        done = execute(words, cwd=work, env=env, meanwhile=striker, timeout=HANG_SECONDS)
         if done.status:
             return done, None
         files = {
@@ -157,112 +92,111 @@ class Campaign:
         }
         printed = done.stdout.splitlines()[:-1]
         if job in WITHOUT_CONTEXT:
-            # It also says who survived, and says all again if its leader dies right after that.
-            printed = {json.dumps(json.loads(line)["centres"]) for line in printed}
+            # These say all again if their first rank dies right after that.
+            printed = set(map(WITHOUT_CONTEXT[job], printed))
         return done, (printed, done.json["result"], files)
 
     def reference(self, job):
-        """A job's output without failures, and how long its work takes once it is compiled."""
+        """A job's output without failures, and its seconds and exchanges once it is compiled."""
         if job not in self.references:
             first = self.launch(job, ["-n", 2])
             done, output = self.launch(job, ["-n", 3])
             assert output is not None and output == first[1], f"{job}: {done.stderr}"
-            log = map(json.loads, (self.folder / "events.jsonl").read_text().splitlines())
+            log = map(json.loads, self.events.read_text().splitlines())
             marks = ("ready", "end") if job in WITHOUT_CONTEXT else ("stage_begin", "closed")
             times = [event["time"] for event in log if event["kind"] in marks]
-            self.references[job] = output, max(times) - min(times)
+            self.references[job] = output, max(times) - min(times), done.json["exchanges"]
         return self.references[job]
 
     def trial(self, seed):
         choice = random.Random(seed)
-        trial = Trial(seed, choice.choice(sorted(self.jobs)), choice.choice(sorted(TRANSPORTS)))
-        expected, seconds = self.reference(trial.job)
+        job, mpi = choice.choice(sorted(self.jobs)), choice.choice(sorted(self.mpis))
+        stages = job not in WITHOUT_CONTEXT
+        place = Namespaces if choice.random() < 0.2 and self.namespaces and stages else Machine
+        trouble = choice.choice(place.troubles) if stages else "ranks"
+        if place is Namespaces and mpi == "ULFM, TCP":
+            mpi = "ULFM"  # over TCP too, but not on the loopback
+        trial = Trial(seed, job, mpi, trouble, choice.choice([0, 1, 1, 1, 1, 2]))
+        expected, seconds, exchanges = self.reference(job)
         ranks = choice.randint(5, 8)
-        options = ["-n", ranks, "--tolerate", choice.choice([0, 1, 1, 1, 2])]
-        options += ["--max-restarts", ranks, "--stall-timeout", 5]
+        options = [*self.mpis[mpi][0], *self.options(trial, choice, exchanges)]
+        budget = choice.randint(ranks - 2, 2 * ranks if stages else ranks - 1)
+        with place() as site:
+            options += site.options(ranks, trouble in LOSSES or choice.random() < 0.5)
+            striker = Striker(trial, choice, site, budget, seconds, self.events, stages)
+            try:
+                done, output = self.launch(
+                    job, options, site, striker, self.mpis[mpi][1] | site.env
+                )
+            except subprocess.TimeoutExpired:
+                trial.problem = "hang"
+            except AssertionError as error:
+                trial.problem = str(error)
+            else:
+                trial.problem = self.judge(trial, done, output, expected, site.leftovers())
+        return trial
+
+    def options(self, trial, choice, exchanges):
+        options = ["--tolerate", trial.tolerate, "--max-restarts", 50, "--stall-timeout", 5]
         options += ["--recovery-interval", choice.choice([1, 1, 1, 3])]
+        options += ["--regrow"] * (choice.random() < 0.15)
+        if trial.trouble == "--kill-host":
+            options += ["--kill-host", f"{choice.choice(HOSTS)}@{choice.randint(1, exchanges)}"]
         if choice.random() < 0.2:
             shutil.rmtree(self.folder / "checkpoints", ignore_errors=True)
             options += ["--checkpoint-dir", self.folder / "checkpoints"]
             options += ["--checkpoint-seconds", 0.2]
-        killer = Killer(trial, choice, ranks, seconds, self.folder / "events.jsonl")
-        try:
-            done, output = self.launch(trial.job, options, killer, TRANSPORTS[trial.transport])
-        except subprocess.TimeoutExpired:
-            trial.problem = "hang"
-        except AssertionError as error:
-            trial.problem = str(error)
-        else:
-            if output is None:
-                trial.problem = f"status {done.status}: {done.stderr}"
-            elif output != expected:
-                trial.problem = "wrong result"
-            else:
-                trial.ways.update(failure["recovered_by"] for failure in done.json["failures"])
-                # A rank that dies before it has said who it is gets no entry of its own.
-                trial.ways["relaunch"] = max(trial.ways["relaunch"], done.json["restarts"])
-                trial.ways["none needed"] = max(trial.kills.total() - trial.ways.total(), 0)
-        return trial
+        return options
 
-
-def page(trials):
-    kills = sum((trial.kills for trial in trials), Counter())
-    problems = Counter(trial.problem for trial in trials if trial.problem)
-    hangs, wrong = problems.pop("hang", 0), problems.pop("wrong result", 0)
-    rows = []
-    for transport in TRANSPORTS:
-        ways = sum((trial.ways for trial in trials if trial.transport == transport), Counter())
-        rows.append(f"| {transport} | {' | '.join(str(ways[way]) for way in WAYS)} |")
-    kinds = len({trial.job for trial in trials})
-    table = "\n".join(rows)
-    return f"""# Chaos campaign
-
-`make chaos` writes this page. It runs seeded random jobs on 5 to 8 ranks, with `--tolerate` 0, 1
-or 2, and sends SIGKILL from outside at random instants, leaving at least one rank. A job passes if
-its status is 0, its output and files equal those of a run without failures, and it leaves no
-process behind. `make test` runs a short slice.
-
-| Jobs | Kinds of job | Kills delivered | Wrong results | Hangs | Other failed jobs |
-|---|---|---|---|---|---|
-| {len(trials)} | {kinds} | {kills.total()} | {wrong} | {hangs} | {problems.total()} |
-
-{kills["start-up"]} kills fell in start-up, {kills["work"]} in the work and {kills["shutdown"]} \
-in shutdown; {sum(trial.bursts for trial in trials)} came in bursts of two or three.
-
-## Dead ranks by way of recovery
-
-| Transport | {" | ".join(WAYS)} |
-{"|---" * (len(WAYS) + 1)}|
-{table}
-
-These are the jobs' own reports, and the ways are those of the [architecture](architecture.md).
-*None needed* is the rest of the kills: the rank had finished, or its launch was already given up.
-A relaunch can report more dead ranks than were killed, when MPI takes others down with one.
-"""
+    def judge(self, trial, done, output, expected, leftovers):
+        """Fill in what the job says of itself. Gives the reason why it fails, if it does."""
+        if leftovers:
+            return f"left behind: {leftovers}"
+        if output is None:
+            trial.stopped = "BlockCrashed" in done.stderr and trial.kills.total() > 1
+            return "" if trial.stopped else f"status {done.status}: {done.stderr}"
+        if output != expected:
+            return "wrong result"
+        if trial.trouble == "--kill-host":
+            trial.struck = not done.json["unfired_kills"]
+        trial.ways.update(f["resumed_from"] or f["recovered_by"] for f in done.json["failures"])
+        cost = cost_of(self.events)
+        trial.again = cost.again
+        return f"too much redone: {cost.broken}" if trial.bounded and cost.broken else ""
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--kills", type=int, default=10_000, help="in all, with those on record")
+    parser.add_argument("--trials", type=int, help="stop after so many more")
     parser.add_argument("--first", type=int, default=0, help="the first trial's seed")
     parser.add_argument("--job", action="append", help="only these jobs")
+    parser.add_argument("--mpich", type=Path, help="MPICH's mpiexec, for a share of the trials")
+    parser.add_argument("--namespaces", action="store_true", help="also real hosts; needs root")
     parser.add_argument("--publish", type=Path, help="write the counts to this page")
     parser.add_argument("--record", type=Path, help="keep the trials here, and go on from them")
     options = parser.parse_args()
     recorded = options.record and options.record.exists()
-    trials = pickle.loads(options.record.read_bytes()) if recorded else []
+    lines = options.record.read_text().splitlines() if recorded else []
+    trials = [Trial(**json.loads(line)) for line in lines]
+    tried = {trial.seed for trial in trials}
+    seeds = (seed for seed in itertools.count(options.first) if seed not in tried)
     with tempfile.TemporaryDirectory() as folder:
-        campaign = Campaign(folder, options.job)
-        while sum(trial.kills.total() for trial in trials) < options.kills:
-            trial = campaign.trial(options.first + len(trials))
-            trials.append(trial)
-            print(trial.seed, trial.job, trial.transport, dict(+trial.kills), dict(+trial.ways))
+        make_inputs(Path(folder))
+        mpich = options.mpich and options.mpich.absolute()
+        campaign = Campaign(folder, options.job, mpich, options.namespaces)
+        for seed in itertools.islice(seeds, options.trials):
+            if sum(trial.kills.total() for trial in trials) >= options.kills:
+                break
+            trials.append(trial := campaign.trial(seed))
+            what = trial.job, trial.mpi, trial.trouble, dict(+trial.kills), dict(+trial.ways)
+            print(seed, *what, trial.again, *["BlockCrashed"] * trial.stopped, sep="; ", flush=True)
             if trial.problem:
-                kept = shutil.copy(Path(folder, "events.jsonl"), f"{folder}-{trial.seed}.jsonl")
-                print(f"FAILED, events in {kept}: {trial.problem}")
-            sys.stdout.flush()
+                kept = shutil.copy(campaign.events, f"{folder}-{seed}.jsonl")
+                print(f"FAILED, events in {kept}: {trial.problem}", flush=True)
             if options.record:
-                options.record.write_bytes(pickle.dumps(trials))
+                with options.record.open("a") as record:
+                    print(json.dumps(vars(trial)), file=record)
     print(page(trials))
     if options.publish:
         options.publish.write_text(page(trials))

@@ -1,13 +1,18 @@
 """The jobs of a chaos campaign, and the inputs that they read."""
 
+import json
+import sys
 from pathlib import Path
 
 import numpy as np
 
-from support import ROOT, planaria
+from support import ROOT, execute, planaria
 
-# Programs on the store alone, which report no stages and no recoveries.
-WITHOUT_CONTEXT = {"kmeans_store.py"}
+# Programs on the store alone, which report no stages, with the part of their lines that must match.
+WITHOUT_CONTEXT = {
+    "kmeans_store.py": lambda line: json.dumps(json.loads(line)["centres"]),
+    "stencil.py": str,
+}
 
 
 def make_inputs(folder: Path):
@@ -17,6 +22,8 @@ def make_inputs(folder: Path):
         done = planaria("generate", "girg", *model, "-n", 2, "-o", folder / f"{name}.txt")
         assert done.status == 0, done.stderr
     edges = np.loadtxt(folder / "small.txt", dtype=int)
+    generator = Path(sys.executable).with_name("tpchgen-cli")
+    assert execute([generator, "parquet", "-s", 0.01, "-o", folder / "tpch"]).status == 0
     weighted = np.column_stack([edges, random.integers(1, 9, len(edges))])
     np.savetxt(folder / "weighted.txt", weighted, fmt="%d")
     words = random.zipf(1.3, (20_000, 10)) % 20_000
@@ -47,6 +54,7 @@ def jobs(folder: Path):
         "hits": [small, "out"],
         "logistic_regression": [folder / "points.csv"],
         "log_join": [folder / "users.csv", folder / "access.log"],
+        "stencil": ["--steps", 6000],
         "suffix_array": [folder / "genome.txt", "out"],
         "terasort": [folder / "records.raw", "out"],
         "widest_paths": [weighted, weighted.read_text().split()[0], "out"],
@@ -73,6 +81,13 @@ def jobs(folder: Path):
         "heuristic mincut": (["mincut"], [large, "--core", 6, "--heuristic", *out]),
         "convert": (["convert"], [large, "out.graph", "--simple"]),
         "wordcount": (["wordcount"], [words, *out]),
+        **{
+            f"tpch from {first}": (
+                ["run"],
+                [examples / "tpch" / "run.py", folder / "tpch", *range(first, 23, 4), *out],
+            )
+            for first in range(1, 5)
+        },
         **{model: (["generate", model], size) for model in ("girg", "hrg", "rmat", "gnm")},
         **{
             f"{name}.py": (["run"], [examples / f"{name}.py", *arguments])
