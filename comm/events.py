@@ -336,6 +336,53 @@ class Release(Event):
     """All ranks have finished, so leaving cannot look like a failure."""
 
 
+# In a live session. Its process and the ranks alone read the bytes.
+
+
+class Order(Event):
+    """From the launcher to a rank of a session. All ranks get the same, in the same order."""
+
+
+class Steps(Order):
+    """Operators and all that they refer to, cut up so that no message is large."""
+
+    data: bytes
+    last: bool
+
+
+class Request(Order):
+    """An action or a question. Every rank gives an `Answer`, and the ``speaker`` its value."""
+
+    number: int
+    data: bytes
+    speaker: int = 0
+
+
+class Mend(Order):
+    """Ranks have died or were started again. Restore the copies, and answer with `Mended`."""
+
+
+class Dismiss(Order):
+    """The session is over."""
+
+
+class Cancel(Event):
+    """Give up this request. It overtakes the orders."""
+
+    number: int
+
+
+class Answer(RankEvent):
+    """The rank has finished a request."""
+
+    number: int
+    value: bytes | None
+
+
+class Mended(RankEvent):
+    """The rank has finished a `Mend`."""
+
+
 # From the launcher to a host's agent.
 
 

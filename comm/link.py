@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import os
 import pickle
+import queue
 import signal
 import socket
 import threading
@@ -19,7 +20,7 @@ from multiprocessing.connection import Connection, answer_challenge, deliver_cha
 from typing import Any
 
 from .communicator import Communicator
-from .events import Event, Heartbeat, Proceed, RankEvent, Release, Stop, Survived
+from .events import Cancel, Event, Heartbeat, Order, Proceed, RankEvent, Release, Stop, Survived
 
 BEAT_SECONDS = 0.5
 _ANSWER_SECONDS = 5.0
@@ -119,6 +120,9 @@ class Link:
         """Set when the job should write a checkpoint and end."""
         self.released = threading.Event()
         """Set when all ranks have finished, so that leaving cannot look like a failure."""
+        self.orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
+        self.cancellations: queue.SimpleQueue[int] = queue.SimpleQueue()
+        """In a live session: what to do, and the requests to give up."""
         self.comm: Communicator | None = None
         self.launcher = channel.peer
         self._channel = channel
@@ -146,6 +150,11 @@ class Link:
                         self._proceed.set()
                     case Release():
                         self.released.set()
+                    case Cancel(number):
+                        self.cancellations.put(number)
+                    case Order() as order:
+                        self.orders.put(order)
+                        continue
                 if self.comm is not None:
                     since = self.comm.waiting_since
                     waited = 0.0 if since is None else time.monotonic() - since

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from .io import FileOutputs, FileSources
 from .job import Job
 from .operators.actions import Actions
+from .operators.ordered.arguments import whole_number
 from .operators.shards import ShardOperators
 from .operators.sources import Sources
 from .operators.tables import TableOperators
@@ -29,10 +30,46 @@ class DIA(TableOperators, Actions, FileOutputs):
         """One value per block: ``fn(index, batches)``, by default the list of its batches."""
         return Shards(self.ctx, self._local(fn or _listed, [self], "shards", single=True))
 
+    def head(self, n: int = 10) -> list[Any]:
+        """The first ``n`` items, as a list that shows itself as a table, in a notebook too.
+
+        Only the first batches of the first blocks are read, and a ``sort`` just before is not
+        carried out. A shuffle or a ``cache()`` on the way is computed in full, and is kept.
+
+        >>> ctx.from_numpy({"id": [7, 8], "share": [0.25, 0.75]}).head()
+           id   share
+        int64  double
+            7    0.25
+            8    0.75
+        """
+        from .head import head
+
+        n = whole_number("n", n)
+        return head(self.limit(n) if self._unsorted else self, n, self._fields)
+
     def __repr__(self) -> str:
+        from ..showing import fields_in_a_line
+
+        fields = self._fields
+        return f"<{self._title}{f'; {fields_in_a_line(fields)}' if fields else ''}>"
+
+    def _repr_html_(self) -> str:
+        from ..showing import schema_page
+
+        return schema_page(self._title, self._fields)
+
+    @property
+    def _title(self) -> str:
         # Building a plan is work for all ranks, and one alone may be printing.
         origin = "table operators" if self._built is None else self._built.node.name
-        return f"<DIA from {origin}, {self.ctx.blocks} blocks>"
+        return f"DIA from {origin}, {self.ctx.blocks} blocks"
+
+    @property
+    def _fields(self) -> list[tuple[str, str]] | None:
+        """The columns' names and types, if they are known without running anything."""
+        # On a copy, since asking changes what later operators know, and only one rank may ask.
+        schema = self._snapshot()._facts.schema
+        return None if schema is None else [(field.name, str(field.type)) for field in schema]
 
     def __iter__(self) -> NoReturn:
         raise TypeError("a DIA is spread over the ranks; iterate over its all_gather() or take(n)")

@@ -52,6 +52,10 @@ class Unrecoverable(PlanariaError):
     exit_status = 3
 
 
+class Cancelled(SystemExit):
+    """Ends a block of a live session after Ctrl-C. ``except Exception`` lets it through."""
+
+
 class Suspended(PlanariaError):
     """The job was asked to stop, wrote a checkpoint, and can be resumed."""
 

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Generic, NoReturn, Self, TypeVar
 
-from .engine.explain import explain
 from .engine.nodes.checkpoint import Checkpoint
 from .engine.nodes.exchange import Exchange
 from .engine.nodes.local import Cache
@@ -111,7 +110,7 @@ class Dataset(Handle):
 
     def explain(self) -> str:
         """Describe the stages that lead here, and where recovery would start."""
-        return explain(self._hold.node, self.ctx._engine)
+        return self.ctx._engine.explain(self._hold.node)
 
     def _wrap(self, hold: Hold) -> Self:
         return type(self)(self.ctx, hold)

@@ -29,7 +29,7 @@ from .reporting.eventlog import EventLog
 from .reporting.narrator import Narrator
 from .tasks import Task
 
-_TICK_SECONDS = 0.025
+TICK_SECONDS = 0.025
 _COUNT_SECONDS = 1.0
 _LEAVE_SECONDS = 10.0
 _QUIET = 3.0  # seconds without a heartbeat after which an agent may be gone
@@ -189,7 +189,7 @@ class Launcher:
         while not condition() and self.now < deadline:
             self.tick()
 
-    def tick(self, timeout: float = _TICK_SECONDS) -> None:
+    def tick(self, timeout: float = TICK_SECONDS) -> None:
         """Handle the events that have arrived."""
         deliveries = self._parts.server.collect(timeout)
         # Time during which the launcher was stopped, or blocked on its output, is nobody's silence.

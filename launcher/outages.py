@@ -83,6 +83,11 @@ class Outages:
                     self._versions[event.name], self.progressed = event.version, True
                     self._caught_up(now, None)
 
+    def at_rest(self, now: float) -> None:
+        """A live session has nothing left to do, so it is where it was."""
+        self.progressed = True
+        self._caught_up(now, None)
+
     def were_working_on(self, blocks: list[tuple[int, int]]) -> None:
         """Where ranks have ended, by stage and block. A long stage progresses block by block."""
         context = self._current[0] if self._current else 0

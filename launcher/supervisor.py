@@ -56,13 +56,18 @@ class Supervisor:
         remove_abandoned(self._host_dir)
         with contextlib.ExitStack() as stack:
             parts, contact = self._set_up(stack, os.environ | settings)
-            launcher = Launcher(parts, contact)
-            relauncher = Relauncher(parts, launcher, settings)
+            launcher, relauncher = self._launchers(parts, contact, settings)
             try:
                 return self._conclude(launcher, relauncher, relauncher.run(), parts.log)
             finally:
                 self._display.clear()
                 self._clean_up(parts, launcher, relauncher.lost)
+
+    def _launchers(
+        self, parts: Parts, contact: Contact, settings: dict[str, str]
+    ) -> tuple[Launcher, Relauncher]:
+        launcher = Launcher(parts, contact)
+        return launcher, Relauncher(parts, launcher, settings)
 
     def _set_up(self, stack: contextlib.ExitStack, given: dict[str, str]) -> tuple[Parts, Contact]:
         options, job, key = self._options, f"planaria-{secrets.token_hex(8)}", secrets.token_hex(32)

@@ -346,11 +346,31 @@ class Graph:
         combined = self.adjacency.map(partial(rows.combine_slots, ufunc), inbox, name="combine")
         return self.values(combined).cache()
 
+    def head(self, n: int = 10) -> list[Any]:
+        """The first ``n`` of `edges`, as `DIA.head` shows them. Only a derived graph is built."""
+        return self.edges().head(n)
+
     def __repr__(self) -> str:
+        from ...showing import fields_in_a_line
+
+        title, fields = self._outline()
+        return f"<{title}{f'; {fields_in_a_line(fields)}' if fields else ''}>"
+
+    def _repr_html_(self) -> str:
+        from ...showing import schema_page
+
+        return schema_page(*self._outline())
+
+    def _outline(self) -> tuple[str, list[tuple[str, str]] | None]:
+        """A title, and the edges' columns, from what is known without running anything."""
         kind = "directed" if self.directed else "undirected"
         if self._built is None:
-            return f"<{kind} Graph, not built yet>"
-        return f"<{kind} Graph of {self.vertex_count} vertices and {self.edge_count} edges>"
+            assert self._recipe is not None
+            return f"{kind} Graph, not built yet", self._recipe.edges._fields
+        fields = [(end, "string" if self.named else "integer") for end in ("tail", "head")]
+        if self._built.weight_type is not None:
+            fields.append(("weight", np.dtype(self._built.weight_type).name))
+        return f"{kind} Graph of {self.vertex_count} vertices and {self.edge_count} edges", fields
 
     @property
     def _parts(self) -> Built:

@@ -135,6 +135,10 @@ class VertexValues(NDArrayOperatorsMixin):
             )
         )
 
+    def head(self, n: int = 10) -> list[Any]:
+        """The first ``n`` as ``(id, value)``, as `DIA.head` shows them."""
+        return self.to_dia().head(n)
+
     def to_dia(self) -> DIA:
         """A DIA of ``Columns(id, value)`` in id order."""
         rows = self.shards.map(lambda array, ids: Columns(id=ids, value=array), self._partition.ids)

@@ -135,7 +135,7 @@ class Plan:
 
     def add(self, node: Node, functions: Iterable[Captured | None] = ()) -> Hold:
         self.size += 1
-        node.id, node.line = self.size, _script_line()
+        node.id, node.line = self.size, script_line()
         inputs = [parent.id for parent in node.parents]
         for parent in node.parents:
             parent.has_children = True
@@ -246,7 +246,7 @@ def _warn_of_generator(node: Node) -> None:
     )
 
 
-def _script_line() -> str | None:
+def script_line() -> str | None:
     """The innermost call from outside Planaria; None in a built-in command."""
     frame: FrameType | None = sys._getframe(2)
     while frame is not None:

@@ -108,6 +108,12 @@ class Recovery:
             self.relaunched = False
             self._report_origin(self._way(target, beyond_log=not runtime.settings.tolerate))
 
+    def restore_after_relaunch(self) -> None:
+        """Make the copies that the next action would make first."""
+        if self.wanted:
+            with self._runtime.meter.phase("recovery"):
+                self._restore()
+
     def _restore(self) -> None:
         runtime, plan, log = self._runtime, self._plan, self._runtime.log
         inventory = self._take_inventory()

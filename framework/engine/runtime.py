@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from ...checkpoint.host import HostFiles
 from ...comm import Communicator, events, platform
 from ...comm.activity import Activity
+from ..errors import Cancelled
 from ..settings import Settings
 from .block import ITEM
 from .caught import CAUGHT, CaughtError, first_error
@@ -56,6 +57,8 @@ class Runtime:
         """Set on all ranks at once when any does."""
         self.commit_due = False
         """Set on all ranks at once when some hold so much that freeing it should not wait."""
+        self.interrupted = False
+        """Whether `Cancelled` has been raised in a function during the running action."""
         self._claim = _BLOCKS, os.urandom(8)
         self.ownership = Ownership.even(self.blocks, comm.members, comm.domains)
         self.owned = self.ownership.blocks_of(comm.rank)
@@ -70,6 +73,11 @@ class Runtime:
             self.meter.send(events.Notice(text))
         elif self.comm.rank == self.comm.leader:
             print(f"planaria: {text}", file=sys.stderr)
+
+    def require_uninterrupted(self) -> None:
+        """Keep nothing that a function has made after its bare ``except`` caught `Cancelled`."""
+        if self.interrupted:
+            raise Cancelled
 
     def hold_in_common(self, value: Serialized) -> Serialized:
         """A value that all ranks have, in memory that those of a host share if it is large."""

@@ -13,6 +13,7 @@ from ...comm import Communicator, RankFailure, events
 from ..errors import PlanMismatch, Suspended
 from ..settings import Settings
 from .backups import Backups
+from .explain import explain
 from .nodes.checkpoint import Checkpoint
 from .nodes.local import Cache
 from .nodes.logged import ALL, Logged
@@ -142,6 +143,14 @@ class Engine(Runtime):
         """Check that all ranks are about to do the same, and free what all have let go of."""
         self._call_roll(intent)
         self.retrying(lambda: None)
+
+    def mend(self) -> None:
+        """Recover now, for a script that may not come to its next action for a long time."""
+        self._call_roll("a pause")
+        self.retrying(self._recovery.restore_after_relaunch)
+
+    def explain(self, target: Node) -> str:
+        return explain(target, self)
 
     def _call_roll(self, intent: str) -> frozenset[int]:
         """Gives the caches that are worth a backup."""

@@ -64,13 +64,10 @@ class Display:
             return
         self._next_draw = now + _REDRAW_SECONDS
         progress = self._progress = self._progress or _make_progress()
-        label, done, total = self.count or ("", 0, None)
-        count = f"{label} {done:,.10g}" + (f"/{total:,.10g}" if total else "") if label else ""
-        minutes, seconds = divmod(int(now - self._started), 60)
+        _, done, total = self.count or ("", 0, None)
         task = progress.tasks[0]
         task.description, task.completed, task.total = self._title, done, total
-        parts = (f"{minutes}:{seconds:02}", self.ranks, count, self.stage)
-        task.fields["status"] = "  ".join(filter(None, parts))
+        task.fields["status"] = self.status(now)
         with contextlib.suppress(OSError):
             # Short of the edge, or the terminal's echo of Ctrl-C wraps and strands the line.
             columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
@@ -81,6 +78,13 @@ class Display:
                 progress.start()
                 progress.console.show_cursor()  # a killed launcher could not bring it back
         self._shown = True
+
+    def status(self, now: float) -> str:
+        """The words beside the bar."""
+        label, done, total = self.count or ("", 0, None)
+        count = f"{label} {done:,.10g}" + (f"/{total:,.10g}" if total else "") if label else ""
+        minutes, seconds = divmod(int(now - self._started), 60)
+        return "  ".join(filter(None, (f"{minutes}:{seconds:02}", self.ranks, count, self.stage)))
 
     def clear(self) -> None:
         """Take the progress line away, until the next `draw`."""

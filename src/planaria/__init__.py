@@ -7,6 +7,7 @@ from . import moved
 
 if TYPE_CHECKING:
     from .launcher.function import run
+    from .launcher.live.connect import connect
     from .framework.operators.tables.expressions.col import col
     from .framework import (
         DIA,
@@ -38,9 +39,14 @@ __all__ = [
     "Text",
     "Unrecoverable",
     "col",
+    "connect",
     "run",
 ]
-_HOMES = {"col": ".framework.operators.tables.expressions.col", "run": ".launcher.function"}
+_HOMES = {
+    "col": ".framework.operators.tables.expressions.col",
+    "connect": ".launcher.live.connect",
+    "run": ".launcher.function",
+}
 _PACKAGES = ("algorithms", "checkpoint", "comm", "framework", "testing")
 
 moved.install()

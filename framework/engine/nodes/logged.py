@@ -74,6 +74,7 @@ class Blockwise(Logged):
         packer = runtime.packer(self.lasting(runtime))
         for order, value in enumerate(values):
             packer.add(block, None, order, 0, None, value)
+        runtime.require_uninterrupted()
         self.blocks[block] = packer.finish()
         self.file(runtime, Share(1 << block, 1, self.blocks[block]))
 
@@ -109,6 +110,7 @@ def require_same(
     runtime: Runtime, node: Node, block: int, hasher: Hasher, of_input: bool = False
 ) -> None:
     """Note the digest of a block, or of what it read, and raise if it had another before."""
+    runtime.require_uninterrupted()
     if runtime.digests.agrees(node.shape ^ of_input, block, runtime.blocks, hasher.value()):
         return
     if of_input:

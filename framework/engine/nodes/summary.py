@@ -121,6 +121,7 @@ class Summarize(Blockwise):
                         assert self._combine is not None
                         pair = [_thaw(trees.pop((height, place + side))) for side in (0, 1)]
                         trees[height + 1, place // 2] = self._combine.load()(*pair)
+            runtime.require_uninterrupted()
             return {
                 key: v if isinstance(v, Serialized) else serialize(v) for key, v in trees.items()
             }
@@ -136,7 +137,9 @@ class Summarize(Blockwise):
             (total,) = trees.values()
             return total
         try:
-            return serialize(self._finish.load()(*map(_thaw, trees.values())))
+            value = self._finish.load()(*map(_thaw, trees.values()))
+            runtime.require_uninterrupted()
+            return serialize(value)
         except CAUGHT as error:
             return runtime.caught(error, runtime.blocks, self)
 

@@ -1,5 +1,6 @@
 """Functions as they were when an operator was defined, and the constants that they share."""
 
+import contextlib
 import functools
 import io
 import itertools
@@ -11,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 from . import closures
 from .history import SMALL_BYTES, History, Kept
-from .serialized import Pickler, Serialized, is_importable
+from .serialized import Pickler, Serialized, is_importable, observers
 
 T = TypeVar("T")
 
@@ -30,6 +31,23 @@ class Shared(Kept, Generic[T]):
         self.value = self._load()
         self.number = next(self._numbers)
         _shared[self.number] = self
+
+    def describe(self) -> tuple[Any, ...]:
+        """The arguments of `copy_of` in another process."""
+        return type(self), self.number, self._prepare, self.get()
+
+    @staticmethod
+    def copy_of(
+        kind: type, number: int, prepare: Any, serialized: Serialized, history: History
+    ) -> "Shared[Any]":
+        """Another process's constant. If it does not load here, its readers get that error."""
+        shared: Shared[Any] = object.__new__(kind)
+        Kept.__init__(shared, serialized)
+        shared._prepare, shared.number, shared._history = prepare, number, history
+        with contextlib.suppress(Exception):
+            shared.value = shared._load()
+        _shared[number] = shared
+        return shared
 
     def evict(self, history: History) -> None:
         super().evict(history)
@@ -88,6 +106,10 @@ class Captured:
         data = self._pickle
         return pickle.loads(data) if isinstance(data, bytes) else data.get().load()
 
+    def discard(self) -> None:
+        """Free the captured values, in a process that will never call the function."""
+        self._pickle, self.kept = b"", ()
+
 
 @functools.lru_cache(256)
 def _intern(data: bytes) -> bytes:
@@ -121,6 +143,8 @@ class _CapturingPickler(Pickler):
             self.digest += closures.code_of(obj).digest
             self.foreign |= _is_foreign(obj.__module__)
             if closures.is_local(obj) and not is_importable(obj):
+                for observe in observers:
+                    observe(obj)
                 return closures.reduce(obj, self.globals_ref)
         elif isinstance(obj, Shared):
             self.shared.append(obj)

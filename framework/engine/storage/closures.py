@@ -38,6 +38,11 @@ def code_of(function: types.FunctionType) -> Code:
     return _codes[id(code)]
 
 
+def adopt(number: int, code: types.CodeType) -> None:
+    """Let the pickles of another process, in which ``code`` has this id, load here."""
+    _codes[number] = Code(code, (), 0)
+
+
 def is_local(function: types.FunctionType) -> bool:
     """Whether the function's code is surely that of nothing which can be imported."""
     return (

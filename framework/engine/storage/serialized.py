@@ -5,6 +5,7 @@ import pickle
 import sys
 import threading
 import types
+from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
@@ -14,6 +15,9 @@ from .... import tags
 from ....comm.wire import uncopied
 
 _SIMPLE = {int, float, bool, str, type(None)}
+
+observers: list[Callable[[Any], None]] = []
+"""Each sees the objects that the script captures, to tell ranks in other processes of them."""
 
 
 class Serialized:
@@ -83,6 +87,11 @@ class _Classes(threading.local):
 _classes = _Classes()
 
 
+def script_classes() -> dict[tuple[str, str], list[type]]:
+    """By module and name, the classes that this thread's pickles refer to by number."""
+    return _classes.by_name
+
+
 def _look_up(module: str, qualname: str) -> Any:
     found: Any = sys.modules.get(module)
     for name in qualname.split("."):
@@ -105,6 +114,8 @@ class Pickler(cloudpickle.Pickler):
     uses_tags = False
 
     def reducer_override(self, obj: Any) -> Any:
+        for observe in observers if self.registers_classes else ():
+            observe(obj)
         if type(obj) is types.FunctionType:
             return self._reduce_global(obj)
         if type(obj) is types.CodeType:

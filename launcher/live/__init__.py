@@ -1,0 +1,1 @@
+"""`planaria.connect`: ranks that stay up, and a launcher that passes the user's work on to them."""
