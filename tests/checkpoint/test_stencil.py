@@ -1,7 +1,7 @@
 """An ordinary mpi4py program with a named store, on Open MPI, under real SIGKILL."""
 
 import pytest
-from checkpoint.stencil_runs import FROM_THE_LOG, between, resumed, survive
+from launching.stencil_runs import FROM_THE_LOG, between, resumed, survive
 
 # Opening an empty store takes exchanges 1 to 3, and each submit three more.
 THIRD_SUBMIT = range(10, 13)

@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from checkpoint.stencil_runs import FROM_THE_LOG, between, resumed, survive
+from launching.stencil_runs import FROM_THE_LOG, between, resumed, survive
 
 pytestmark = pytest.mark.cluster
 

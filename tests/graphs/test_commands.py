@@ -145,7 +145,8 @@ def test_the_hits_example_agrees_with_networkx_after_a_kill(tmp_path):
     nx.write_edgelist(graph, tmp_path / "graph.txt", data=False)
     script = ROOT / "examples" / "hits.py", tmp_path / "graph.txt", tmp_path / "out"
     done = planaria("run", "-n", 2, "--kill", "0@60", "--json", *script)
-    assert done.json["failures"] == [{"rank": 0, "exchange": 60, "recovered_by": "log"}]
+    (failure,) = done.json["failures"]
+    assert (failure["rank"], failure["exchange"], failure["recovered_by"]) == (0, 60, "log")
     hubs, authorities = nx.hits(graph, tol=1e-12)
     lines = [line.split() for line in (tmp_path / "out").read_text().splitlines()]
     assert {int(v): float(x) for v, x in lines} == pytest.approx(authorities, abs=1e-9)

@@ -106,7 +106,8 @@ def test_the_pagerank_command_writes_the_same_bytes_after_real_kills(edge_list, 
     expected, _ = ranked("-n", 1)
     scores, report = ranked("-n", 4, "--kill", "0@12")
     assert (scores, report["survivors"]) == (expected, 3)
-    assert report["failures"] == [{"rank": 0, "exchange": 12, "recovered_by": "log"}]
+    (failure,) = report["failures"]
+    assert (failure["rank"], failure["exchange"], failure["recovered_by"]) == (0, 12, "log")
 
     def late(ctx):
         reached = []

@@ -85,7 +85,8 @@ def test_the_command_survives_a_real_kill(book, tmp_path):
     expected = ranking(text + " w1 neu")
     assert done.status == 0, done.stderr
     assert done.json["result"] == {"words": 3002, "distinct": len(expected)}
-    assert done.json["failures"] == [{"rank": 0, "exchange": 4, "recovered_by": "log"}]
+    (failure,) = done.json["failures"]
+    assert (failure["rank"], failure["exchange"], failure["recovered_by"]) == (0, 4, "log")
     assert output.read_text("utf-8") == "".join(f"{word}\t{count}\n" for word, count in expected)
 
 

@@ -71,6 +71,7 @@ def test_an_installed_package_survives_a_kill(checkout, tmp_path, source, depend
     assert planaria(*job, "-o", tmp_path / "calm.tsv").status == 0
     job += ["--kill", "0@12", "-o", "scores.tsv", "--report", "run.html", *options]
     done = succeed(environment / "bin" / "planaria", *job, cwd=tmp_path)
-    assert done.json["failures"] == [{"rank": 0, "exchange": 12, "recovered_by": "log"}]
+    (failure,) = done.json["failures"]
+    assert (failure["rank"], failure["exchange"], failure["recovered_by"]) == (0, 12, "log")
     assert (tmp_path / "scores.tsv").read_bytes() == (tmp_path / "calm.tsv").read_bytes()
     assert "<script" in (tmp_path / "run.html").read_text()

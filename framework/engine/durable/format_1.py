@@ -23,7 +23,6 @@ TAGS = {
     "algorithms.files.rows.RowFormat": "edge-row-format",
     "algorithms.files.sniffing.Layout": "edge-list-dialect",
     "algorithms.graph.adjacency.Adjacency": "adjacency",
-    "algorithms.graph.by_tail.ByTail": "edges-by-tail",
     "algorithms.graph.shuffle.Parcel": "edge-parcel",
     "algorithms.graph.survey.Survey": "id-statistics",
     "algorithms.mincut.passes.Proof": "mincut-proof",
