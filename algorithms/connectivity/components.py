@@ -17,7 +17,7 @@ import numpy as np
 
 from ...framework import Context, Shards
 from ..graph import Adjacency, Graph, Rounds, VertexValues, lookup, scatter
-from ..graph.relabel import readonly, relabel, translate
+from ..graph.relabel import readonly, relabel, runs_of, translate
 from ..graph.streams import edges_at_once, in_chunks, select
 from ..graph.tiles import Arcs
 from .giants import Giant, join_giants, split_off_giant
@@ -279,7 +279,8 @@ def _merge_stars(left: _Stars, right: _Stars) -> _Stars:
 
 def _centre_of(names: np.ndarray, stars: _Stars) -> np.ndarray:
     numbers, centres = stars
-    places = translate(numbers, names)
-    found, labels = np.flatnonzero(places >= 0), names.copy()
-    labels[found] = numbers[centres[places[found]]]
-    return labels
+    runs, lengths = runs_of(names)
+    places = translate(numbers, runs)
+    found = np.flatnonzero(places >= 0)
+    runs[found] = numbers[centres[places[found]]]
+    return runs.repeat(lengths)

@@ -85,6 +85,15 @@ def join_pairs(tails: np.ndarray, heads: np.ndarray, parents: np.ndarray) -> Non
 
 
 @kernel
+def claim_members(members: np.ndarray, giant: int, latest: np.ndarray, met: np.ndarray) -> None:
+    """Make ``giant`` the latest of each of its members, and note which ones those had before."""
+    for i in range(len(latest)):
+        member = np.int32(members[i])
+        met[np.uint32(latest[i] * member)] = True
+        latest[i] = max(latest[i], member * giant)
+
+
+@kernel
 def pick(values: np.ndarray, places: np.ndarray, picked: np.ndarray) -> None:
     for i in range(len(places)):
         picked[i] = values[np.uint32(places[i])]

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..graph import Adjacency
-from ..graph.relabel import distinct
 
 # The other stars may hold one in so many of the giant's slots.
 REST_RATIO = 4
@@ -39,16 +38,19 @@ def join_giants(
     adjacency: Adjacency, inbox: dict[int, tuple[int, np.ndarray]]
 ) -> tuple[np.ndarray, np.ndarray]:
     """A name for each own vertex, and in two rows the pairs of giants that share one of them."""
+    from .components_kernels import claim_members
+
     own = adjacency.numbers[adjacency.own]
     centres = np.array([0, *(centre for centre, _ in inbox.values())], own.dtype)
     latest = np.zeros(adjacency.size, np.int32)
     links: list[tuple[Any, Any]] = []
     for place, (source, (centre, bits)) in enumerate(inbox.items(), 1):
-        rows = adjacency.readers[source]
-        before = latest if rows is None else latest[rows]
-        members = np.unpackbits(bits, count=len(before))
-        met = distinct(before * members)
-        links += ((centre, other) for other in centres[met[met > 0]])
-        latest[... if rows is None else rows] = np.maximum(before, members * np.int32(place))
-    names = np.where(latest > 0, centres.take(latest), own)
+        rows, met = adjacency.readers[source], np.zeros(len(centres), bool)
+        claimed = latest if rows is None else latest[rows]
+        claim_members(np.unpackbits(bits, count=len(claimed)), place, claimed, met)
+        if rows is not None:
+            latest[rows] = claimed
+        links += ((centre, other) for other in centres[1:][met[1:]])
+    names, outside = centres.take(latest), np.flatnonzero(latest == 0)
+    names[outside] = own[outside]
     return names, np.array(links, own.dtype).reshape(-1, 2).T.copy()

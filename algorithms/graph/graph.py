@@ -15,6 +15,7 @@ from .adjacency import Adjacency
 from .build import Built, Recipe, build, whole_adjacency
 from .by_tail import tiles_of
 from .id_statistics import edge_columns
+from .relabel import runs_of
 from .routing import scatter
 from .tiles import Arcs, Tiles
 from .values import VertexValues, checked, derived
@@ -300,8 +301,7 @@ class Graph:
 
     def count_labels(self, labels: VertexValues) -> VertexValues:
         """For each vertex, how often its number occurs among ``labels``."""
-        ones = labels.shards.map(lambda numbers: (numbers, np.ones(len(numbers), np.int64)))
-        return self.values(scatter(ones, self.bounds, np.add, 0)).cache()
+        return self.values(scatter(labels.shards.map(runs_of), self.bounds, np.add, 0)).cache()
 
     # Communication along the edges
 

@@ -17,6 +17,12 @@ def run_starts(ascending: np.ndarray) -> np.ndarray:
     return starts
 
 
+def runs_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The value and the length of each run. Labels have few, where one component is a giant."""
+    starts = np.flatnonzero(run_starts(values))
+    return values[starts], np.diff(starts, append=len(values))
+
+
 def pack(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     """``high << 32 | low`` for ``int32`` arrays without negative values: a key to sort pairs by."""
     from . import kernels
