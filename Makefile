@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 DEMO := build/demo
+KILLS ?= 10000
 # Without stored bytecode, every rank of every launch would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -49,8 +50,12 @@ docs: $(VENV)/.docs
 	rm -rf build/docs
 	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --conf-dir docs . build/docs
 
-chaos: $(VENV)/.test
-	"$(BIN)/python" tests/chaos/campaign.py --kills 1000 --publish docs/chaos.md
+build/mpich/bin/mpiexec: | $(VENV)/.base
+	"$(BIN)/python" -m pip install --quiet --ignore-installed --prefix build/mpich mpich
+
+chaos: $(VENV)/.test build/mpich/bin/mpiexec
+	"$(BIN)/python" tests/chaos/campaign.py --kills $(KILLS) --mpich build/mpich/bin/mpiexec \
+		$$([ "$$(id -u)" != 0 ] || echo --namespaces) --record build/chaos.jsonl --publish docs/chaos.md
 
 bench: $(VENV)/.bench
 	for area in benchmarks/bench_*.py; do "$(BIN)/python" $$area || exit; done

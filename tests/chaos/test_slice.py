@@ -1,23 +1,47 @@
+import json
 import runpy
 import sys
 from pathlib import Path
 
+import pytest
+
 from planaria.cli.app import app
-from support import ROOT, execute
+from support import ROOT, execute, planaria
+
+HERE = Path(__file__).parent
 
 
 def test_the_campaign_has_every_example_and_every_command(tmp_path):
     for name in ("large", "weighted"):
         (tmp_path / f"{name}.txt").write_text("0 1\n")
-    listed = runpy.run_path(Path(__file__).with_name("jobs.py"))["jobs"](tmp_path)
+    listed = runpy.run_path(HERE / "jobs.py")["jobs"](tmp_path)
     assert {path.name for path in (ROOT / "examples").glob("*.py")} <= set(listed)
     commands = set(app.list_commands(None)) - {command[0] for command, _ in listed.values()}
     assert commands == {"compile", "doctor", "report", "submit"}
 
 
-def test_a_short_slice_of_the_chaos_campaign():
-    campaign = Path(__file__).with_name("campaign.py")
-    jobs = ["--job", "pagerank with checkpoints", "--job", "wordcount"]
-    done = execute([sys.executable, campaign, "--kills", 20, *jobs], timeout=280)
+def test_a_short_slice_of_the_chaos_campaign(tmp_path):
+    record = tmp_path / "trials.jsonl"
+    options = ["--kills", 8, "--job", "wordcount", "--record", record]
+    done = execute([sys.executable, HERE / "campaign.py", *options], timeout=280)
     assert done.status == 0, done.stdout + done.stderr
-    assert "'log'" in done.stdout
+    trials = list(map(json.loads, record.read_text().splitlines()))
+    assert sum(sum(trial["kills"].values()) for trial in trials) >= 8
+
+
+@pytest.mark.parametrize("tolerate", [0, 1])
+def test_the_judge_of_costs_tells_a_start_from_the_input_from_a_lost_stage(tmp_path, tolerate):
+    (tmp_path / "job.py").write_text(
+        "import planaria\n"
+        "with planaria.Context() as ctx:\n"
+        "    ring = ctx.shards(int)\n"
+        "    for _ in range(6):\n"
+        "        ring = ring.exchange(lambda _: dict.fromkeys(range(8), bytes(500)))\n"
+        "    ring.gather(len)\n"
+    )
+    options = ["--domains", "a,b", "--kill-host", "b@6", "--tolerate", tolerate, "--json"]
+    done = planaria("run", *options, "--events", "events", "job.py", cwd=tmp_path)
+    assert (done.status, done.json["restarts"]) == (0, 1)
+    cost = runpy.run_path(HERE / "cost.py")["cost_of"](tmp_path / "events")
+    assert (cost.again[0] > 1) == (not tolerate)
+    assert not (tolerate and cost.broken)

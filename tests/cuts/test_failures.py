@@ -65,7 +65,14 @@ def check_cores(result, rows):
     assert result["degeneracy"] == max(core for _, core in rows)
 
 
-@pytest.mark.parametrize("command", ["mincut", "cores", "orient"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "mincut",
+        pytest.param("cores", marks=pytest.mark.long),
+        pytest.param("orient", marks=pytest.mark.long),
+    ],
+)
 def test_same_bytes_after_sigkill_early_in_the_middle_and_late(command, tmp_path):
     nx.write_weighted_edgelist(GRAPH, tmp_path / "graph.txt")
     certificate = tmp_path / "certificate"

@@ -54,7 +54,7 @@ def random_case(seed):
     return weighted(random_graph(seed), draw) if draw else random_graph(seed)
 
 
-@pytest.mark.parametrize("seeds", [range(48), pytest.param(range(48, 500), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 500), marks=pytest.mark.long)])
 def test_distributed_rounds_agree_with_stoer_wagner(seeds):
     below_least_degree = 0
     for seed in seeds:

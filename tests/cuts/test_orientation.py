@@ -25,7 +25,7 @@ def check(graph, blocks=3, **options):
 
 
 @pytest.mark.parametrize("local_edges", [0, 10**6])
-@pytest.mark.parametrize("seeds", [range(36), pytest.param(range(36, 300), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 300), marks=pytest.mark.long)])
 def test_orientation_meets_its_certificate(seeds, local_edges):
     for seed in seeds:
         check(random_graph(seed), 1 + seed % 5, local_edges=local_edges)

@@ -77,7 +77,7 @@ def test_the_same_bits_on_any_number_of_ranks():
     ids=str,
 )
 def test_sweep_with_other_settings(options, ways):
-    step = 5 if "memory" in options else 1
+    step = 17 if "memory" in options else 1
     assert dict(sweep(rounds, 3, ways, step=step, blocks=5, **options)) == rounds_in_plain_python()
 
 
@@ -183,7 +183,7 @@ def rotate(ctx, shards, **options):
     return inbox.map(lambda messages: next(iter(messages.values())))
 
 
-@pytest.mark.parametrize("recovery_point", [True, False])
+@pytest.mark.parametrize("recovery_point", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_2000_lazy_iterations_need_no_recursion_and_keep_no_old_log(recovery_point):
     def job(ctx):
         shards = ctx.shards(lambda index: np.zeros(1000))

@@ -60,11 +60,18 @@ def everyone(ranks, exchange):
 
 
 @pytest.mark.parametrize(
-    ("actions", "options"),
-    [(True, {}), (False, {}), pytest.param(False, {"memory": "200K"}, marks=pytest.mark.long)],
+    ("actions", "options", "step"),
+    [
+        (True, {}, 7),
+        (False, {}, 7),
+        *(
+            pytest.param(actions, options, 1, marks=pytest.mark.long)
+            for actions, options in [(True, {}), (False, {}), (False, {"memory": "200K"})]
+        ),
+    ],
 )
 def test_stop_everything_at_every_write_then_erase_any_host(
-    tmp_path, monkeypatch, actions, options
+    tmp_path, monkeypatch, actions, options, step
 ):
     """Whatever stage was under way, only blocks of the erased host are done again in it."""
     stops, append = [], index.Index.append
@@ -82,7 +89,7 @@ def test_stop_everything_at_every_write_then_erase_any_host(
         patch.setattr(index.Index, "append", snapshot)
         launch(job, tmp_path / "live", "abc", blocks=BLOCKS, **options)
     assert len(stops) > 40
-    for number, (folder, before) in enumerate(stops):
+    for number, (folder, before) in list(enumerate(stops))[::step]:
         for lost in "abc":
             root = copy_without(folder, tmp_path / f"{number}{lost}", lost)
             hosts = "abc".replace(lost, "d" if number % 2 else "")

@@ -88,11 +88,15 @@ def test_every_rank_killed_at_every_exchange(name):
 
 
 @pytest.mark.parametrize("name", ["reduce_pair", "reduce_columns", "group_by_key", "inner_join"])
-def test_every_kill_while_working_externally(name):
-    check(name, sweep(lambda ctx: CASES[name][0](ctx).all_gather(), 2, blocks=2, memory=4000))
+@pytest.mark.parametrize("step", [11, pytest.param(1, marks=pytest.mark.long)])
+def test_every_kill_while_working_externally(name, step):
+    def job(ctx):
+        return CASES[name][0](ctx).all_gather()
+
+    check(name, sweep(job, 2, step=step, blocks=2, memory=4000))
 
 
-@pytest.mark.parametrize("kind", ["lists", "columns"])
+@pytest.mark.parametrize("kind", [pytest.param("lists", marks=pytest.mark.long), "columns"])
 def test_reduce_of_five_times_the_memory_survives_a_kill_bit_for_bit(kind, monkeypatch):
     divided, divide = [], external._divide
     monkeypatch.setattr(external, "_divide", lambda *args: divided.append(1) or divide(*args))

@@ -117,7 +117,9 @@ def kill_at_random(folder, ranks, kills, seed):
     assert all(line.startswith("planaria: ") for line in done.stderr.splitlines())
 
 
-@pytest.mark.parametrize(("ranks", "kills"), [(40, 38), (13, 12)])
+@pytest.mark.parametrize(
+    ("ranks", "kills"), [pytest.param(40, 38, marks=pytest.mark.long), (13, 12)]
+)
 def test_fifty_random_instants_and_forty_ranks(tmp_path, ranks, kills):
     kill_at_random(tmp_path, ranks, kills, seed=ranks)
 
