@@ -29,19 +29,18 @@ def test_a_short_slice_of_the_chaos_campaign(tmp_path):
     assert sum(sum(trial["kills"].values()) for trial in trials) >= 8
 
 
-@pytest.mark.parametrize("tolerate", [0, 1])
-def test_the_judge_of_costs_tells_a_start_from_the_input_from_a_lost_stage(tmp_path, tolerate):
+@pytest.mark.parametrize("lost", ["b", "bc"])
+def test_the_judge_of_costs_tells_a_start_from_the_input_from_a_lost_stage(tmp_path, lost):
     (tmp_path / "job.py").write_text(
         "import planaria\n"
         "with planaria.Context() as ctx:\n"
         "    ring = ctx.shards(int)\n"
         "    for _ in range(6):\n"
-        "        ring = ring.exchange(lambda _: dict.fromkeys(range(8), bytes(500)))\n"
+        "        ring = ring.exchange(lambda _: dict.fromkeys(range(12), bytes(500)))\n"
         "    ring.gather(len)\n"
     )
-    options = ["--domains", "a,b", "--kill-host", "b@6", "--tolerate", tolerate, "--json"]
+    options = ["--domains", "a,b,c", *(f"--kill-host={host}@6" for host in lost), "--json"]
     done = planaria("run", *options, "--events", "events", "job.py", cwd=tmp_path)
     assert (done.status, done.json["restarts"]) == (0, 1)
     cost = runpy.run_path(HERE / "cost.py")["cost_of"](tmp_path / "events")
-    assert (cost.again[0] > 1) == (not tolerate)
-    assert not (tolerate and cost.broken)
+    assert (cost.again[0] > 1) == bool(cost.broken) == (lost == "bc")
