@@ -27,6 +27,7 @@ SECTIONS = {
     "Cuts and orientation": "",
     "Generators": "",
     "Dataflow": "Planaria's time is the whole process. The peers' start-up is not counted.",
+    "Task sweeps": "Start-up is not counted. Both peers have a master process besides the workers.",
     "Table operators": "",
     "TPC-H": "",
     "Files": "",

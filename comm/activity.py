@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-_BLOCK, _STEP, _OPERATOR, _ITEM_SIZE, _NAMES_SIZE = range(5)
+_BLOCK, _STEP, _OPERATOR, _ITEM_SIZE, _NAMES_SIZE, _TASK = range(6)
 _ITEM, _NAMES, _SIZE = 64, 1024, 1 << 16
 _PREFIX = "activity-"
 
@@ -21,6 +21,8 @@ class Position(NamedTuple):
     line: str | None
     """Such as ``job.py, line 7``."""
     item: str | None
+    task: bool = False
+    """Whether ``block`` is the number of a task of ``map_tasks`` instead."""
 
 
 class Activity:
@@ -41,13 +43,16 @@ class Activity:
         self._words = memoryview(self._map)[:_ITEM].cast("q")
         self._operators: Sequence[tuple[str, str | None]] = ()
 
-    def begin(self, step: int, block: int, operators: Sequence[tuple[str, str | None]]) -> None:
+    def begin(
+        self, step: int, block: int, operators: Sequence[tuple[str, str | None]], task: bool = False
+    ) -> None:
         """Start on a block. ``operators`` are names and lines, and the first is at work."""
         if self.noted and operators != self._operators:
             names = json.dumps(operators).encode()[: _SIZE - _NAMES]
             self._map[_NAMES : _NAMES + len(names)] = names
             self._words[_NAMES_SIZE], self._operators = len(names), operators
         words = self._words
+        words[_TASK] = task
         words[_STEP], words[_OPERATOR], words[_ITEM_SIZE], words[_BLOCK] = step, 0, 0, block
 
     def switch(self, operator: int) -> int:
@@ -81,7 +86,7 @@ def position_of(folder: str, pid: int | str) -> Position | None:
     except (OSError, ValueError, TypeError, IndexError):
         return None
     item = data[_ITEM : _ITEM + words[_ITEM_SIZE]].decode(errors="replace")
-    return Position(words[_STEP], words[_BLOCK], name, line, item or None)
+    return Position(words[_STEP], words[_BLOCK], name, line, item or None, bool(words[_TASK]))
 
 
 def positions(folder: str) -> Iterator[Position]:

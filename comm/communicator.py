@@ -90,6 +90,11 @@ class Communicator:
         """Whether a real death can be survived in place, which takes an MPI with ULFM."""
         return self._transport.survives_failures and not self._simulate
 
+    @property
+    def takes_turns(self) -> bool:
+        """Whether the ranks are threads of a test, which should go the same way each time."""
+        return self._transport.takes_turns
+
     def arm(self, kills: Iterable[Kill]) -> None:
         """Schedule failures. Those by time count from now."""
         self._kills = [kill for kill in kills if kill.rank == self.rank]

@@ -7,7 +7,7 @@ here, so both are part of the log's format.
 import dataclasses
 import time
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Protocol, dataclass_transform
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, dataclass_transform
 
 from .activity import Position
 from .injection import Kill
@@ -34,6 +34,16 @@ class Ending:
     def plain(cls, status: int, cause: object, error: str = "") -> "Ending":
         """An ending that is explained by a sentence, with no traceback."""
         return cls(status, f"planaria: {cause}", error, on_all_ranks=True)
+
+
+class CrashedTask(NamedTuple):
+    """A task of ``map_tasks`` during which two ranks have died, and which no third may try."""
+
+    context: int
+    node: int
+    number: int
+    cause: str
+    stack: str
 
 
 class Work(Protocol):
@@ -194,6 +204,30 @@ class Stage(JobEvent):
     rss: int
 
 
+class TaskWork(JobEvent):
+    """What a rank has done of a ``map_tasks`` stage since ``start``, when it last said so.
+
+    Sent when the stage begins or goes on after a failure, when it ends, and a few times a second
+    if there is news. The rest of the stage's time on this rank is waiting.
+    """
+
+    kind = "tasks"
+    node: int
+    start: float
+    finished: int
+    failed: int
+    """How many of the finished gave a ``TaskFailed``."""
+    seconds: float
+    """The whole time of the calls that have ended, also of one that began before ``start``."""
+    longest: tuple[int, float] | None
+    """The number and the seconds of one of them."""
+    running: tuple[int, float] | None
+    """The number of the task in hand, and when it began. This is what a death loses."""
+    done: int
+    """On all ranks, as of the latest round."""
+    total: int
+
+
 class FailureSeen(JobEvent):
     """The engine begins to recover in place."""
 
@@ -267,6 +301,7 @@ class Progress(JobEvent):
     label: str
     done: float
     total: float | None = None
+    seconds_left: float | None = None
 
 
 class Temporary(JobEvent):
@@ -322,6 +357,7 @@ class Assignment(Event):
     kills: list[Kill]
     suspendable: bool
     start_agent: bool
+    crashed_tasks: list[CrashedTask] = field(default_factory=list)
 
 
 class Stop(Event):
@@ -330,6 +366,8 @@ class Stop(Event):
 
 class Proceed(Event):
     """The answer to `Survived`: the dead ranks' children are gone, and no relaunch is wanted."""
+
+    crashed_tasks: list[CrashedTask] = field(default_factory=list)
 
 
 class Release(Event):

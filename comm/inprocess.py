@@ -78,6 +78,8 @@ class _Machine:
 
 
 class _Transport(Transport):
+    takes_turns = True
+
     def __init__(self, machine: _Machine, rank: int) -> None:
         self._machine, self.rank, self.size = machine, rank, machine.size
 

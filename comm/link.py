@@ -20,7 +20,18 @@ from multiprocessing.connection import Connection, answer_challenge, deliver_cha
 from typing import Any
 
 from .communicator import Communicator
-from .events import Cancel, Event, Heartbeat, Order, Proceed, RankEvent, Release, Stop, Survived
+from .events import (
+    Cancel,
+    CrashedTask,
+    Event,
+    Heartbeat,
+    Order,
+    Proceed,
+    RankEvent,
+    Release,
+    Stop,
+    Survived,
+)
 
 BEAT_SECONDS = 0.5
 _ANSWER_SECONDS = 5.0
@@ -125,6 +136,7 @@ class Link:
         """In a live session: what to do, and the requests to give up."""
         self.comm: Communicator | None = None
         self.launcher = channel.peer
+        self.crashed_tasks: list[CrashedTask] = []
         self._channel = channel
         self._proceed = threading.Event()
         threading.Thread(target=self._keep_in_touch, name="planaria-link", daemon=True).start()
@@ -146,7 +158,8 @@ class Link:
                 match self._channel.receive(BEAT_SECONDS):
                     case Stop():
                         self.stop_requested = True
-                    case Proceed():
+                    case Proceed(crashed_tasks):
+                        self.crashed_tasks = crashed_tasks
                         self._proceed.set()
                     case Release():
                         self.released.set()

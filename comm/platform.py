@@ -189,6 +189,30 @@ class ExitWatch:
             self._handle = None
 
 
+def end_group_with(pipe: int) -> None:
+    """Have this process's group killed once nobody holds the writing end of an unused pipe."""
+    import fcntl
+    import select
+    import signal
+    import threading
+
+    def watch() -> None:
+        os.read(pipe, 1)
+        os.killpg(0, signal.SIGKILL)
+
+    if not LINUX:
+        threading.Thread(target=watch, daemon=True).start()
+        return
+    # The kernel sends the signal itself, so this works during a C call that holds the GIL.
+    fcntl.fcntl(pipe, fcntl.F_SETOWN, -os.getpgrp())
+    fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(pipe, fcntl.F_SETFL, fcntl.fcntl(pipe, fcntl.F_GETFL) | os.O_ASYNC)
+    poll = select.poll()
+    poll.register(pipe, select.POLLIN)
+    if poll.poll(0):
+        watch()
+
+
 def keep_freed_memory() -> None:
     """Have the C library hold on to some freed memory, unless the user has tuned it.
 

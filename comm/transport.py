@@ -12,6 +12,8 @@ class Transport(ABC):
     size: int
     survives_failures: bool = True
     """Whether :meth:`agree` works, and the job goes on, once a process has died."""
+    takes_turns = False
+    """Whether the ranks are threads of a test, which should go the same way each time."""
     waiting_since: float | None = None
     room: Callable[[int], Any] = staticmethod(allocate)
     """Gives the memory into which a large buffer is received."""

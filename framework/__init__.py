@@ -15,6 +15,7 @@ from .errors import (
     PlanariaError,
     PlanMismatch,
     Suspended,
+    TaskFailed,
     Unrecoverable,
 )
 from .io import TextChunk, TextFile, check_output, file_info, warn_of_guess
@@ -44,6 +45,7 @@ __all__ = [
     "Spool",
     "Summary",
     "Suspended",
+    "TaskFailed",
     "Text",
     "TextChunk",
     "TextFile",

@@ -15,9 +15,10 @@ from .operators.ordered.arguments import whole_number
 from .operators.shards import ShardOperators
 from .operators.sources import Sources
 from .operators.tables import TableOperators
+from .operators.tasks import TaskOperators
 
 
-class DIA(TableOperators, Actions, FileOutputs):
+class DIA(TableOperators, TaskOperators, Actions, FileOutputs):
     """An ordered sequence of items, spread over the job's blocks.
 
     Operators are lazy and give a new DIA. Actions compute, and return the same value on every

@@ -39,7 +39,46 @@ class NotDeterministic(PlanariaError):
 
 
 class BlockCrashed(PlanariaError):
-    """Working on one block has ended two ranks."""
+    """Working on one block has ended two ranks, or one task has crashed twice."""
+
+
+@stored_as("task-failed")
+class TaskFailed(PlanariaError):
+    """Stands in the place of a result of ``map_tasks(fn, on_error="keep")``.
+
+    Without that option, it is raised for a task that runs out of time.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        index: int = -1,
+        item: Any = None,
+        reason: str = "error",
+        error: BaseException | None = None,
+        traceback: str = "",
+    ) -> None:
+        super().__init__(message)
+        self.index = index
+        """The task's position in the input, from 0."""
+        self.item = item
+        """What the function was called with."""
+        self.reason = reason
+        """``error``, ``crash`` or ``timeout``."""
+        self.error = error
+        """The exception, if the function raised one."""
+        self.traceback = traceback
+        """As text: the exception's or, where it is known, the Python stack of the crash."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = self.index, self.item, self.reason, self.error, self.traceback
+        return type(self), (str(self), *fields)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TaskFailed) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
 
 
 class DiskFull(PlanariaError):

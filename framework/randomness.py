@@ -27,5 +27,6 @@ class BlockRandom:
 
 
 def _generator(entropy: tuple[int, ...]) -> "np.random.Generator":
-    block = current_block.get()
+    if (block := current_block.get()) is not None:
+        block.draws = True
     return np.random.default_rng([*entropy, 0 if block is None else block.index + 1])

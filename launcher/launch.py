@@ -61,6 +61,7 @@ class Launcher:
     def __init__(self, parts: Parts, contact: Contact) -> None:
         self.contact = contact
         self.outages = Outages()
+        self.crashed_tasks: list[events.CrashedTask] = []
         self.checkpointed = False
         self.stopping = False
         """Whether the ranks have been asked to write a checkpoint and end."""
@@ -159,7 +160,7 @@ class Launcher:
                 return verdict
             allowed.add(tuple(dead))
             del self._asking[channel]
-            channel.send(events.Proceed())
+            channel.send(events.Proceed(self.crashed_tasks))
         return None
 
     def _release(self) -> None:
@@ -252,7 +253,13 @@ class Launcher:
         kills, vacant = parts.kills.for_rank(number, seat), self._agents.vacant(hello.host, name)
         channel.send(
             events.Assignment(
-                parts.task, len(self.seats), os.getcwd(), kills, self._suspendable, vacant
+                parts.task,
+                len(self.seats),
+                os.getcwd(),
+                kills,
+                self._suspendable,
+                vacant,
+                self.crashed_tasks,
             )
         )
         if self.stopping:

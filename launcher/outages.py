@@ -23,6 +23,8 @@ class Outage:
     back: float | None = None
     """When the job caught up or, until it has, the latest step on the way there."""
     over: bool = False
+    undone: float = 0.0
+    """How long a task had run that must now start again."""
 
 
 class Outages:
@@ -39,10 +41,13 @@ class Outages:
         self._finished: dict[int, bytearray] = {}  # by Context, a flag for each node
         self._reached: set[tuple[int, int, int]] = set()
         self._versions: dict[str, int] = {}
+        self._tasks_done: dict[StageKey, int] = {}
+        self._tasks_began: dict[int, float] = {}  # by rank, of the one that is running
 
     def death(self, attempt: int, rank: int, moment: float) -> None:
         if (attempt, rank) not in self._by_death:
             self._by_death[attempt, rank] = outage = Outage(moment, self._current)
+            outage.undone = moment - self._tasks_began.pop(rank, moment)
             self._open.append(outage)
 
     def relaunch(self, attempt: int, dead: list[int], moment: float) -> None:
@@ -55,6 +60,9 @@ class Outages:
             outage.over = False
         for outage in self._open:
             outage.recovering, outage.resumed_from = True, "start"
+            began = min(self._tasks_began.values(), default=outage.died)
+            outage.undone = max(outage.undone, outage.died - began)
+        self._tasks_began = {}
 
     def hear(self, attempt: int, context: int, event: events.Event, now: float) -> None:
         match event:
@@ -77,11 +85,24 @@ class Outages:
                 # `ctx.once` needs no data, so it can be new while all else is still to be redone.
                 beyond = self._finish(key) and bool(event.inputs or event.operators)
                 self._caught_up(now, None if beyond else key)
+            case events.TaskWork():
+                self._hear_of_tasks((context, event.node), event, now)
             case events.Submitted():
                 self.has_store = True
                 if event.version > self._versions.get(event.name, 0):
                     self._versions[event.name], self.progressed = event.version, True
                     self._caught_up(now, None)
+
+    def _hear_of_tasks(self, key: StageKey, work: events.TaskWork, now: float) -> None:
+        """A sweep is one long stage, and is back as soon as it has as many results as it had."""
+        self.progressed |= work.finished > 0
+        self._tasks_began.pop(work.rank, None)
+        # Where several end between two events, this one will be over long before the next.
+        if work.running is not None and work.finished <= 1:
+            self._tasks_began[work.rank] = now - (work.time - work.running[1])
+        if work.done >= self._tasks_done.get(key, 0):
+            self._tasks_done = {key: work.done}
+            self._caught_up(now, key)
 
     def at_rest(self, now: float) -> None:
         """A live session has nothing left to do, so it is where it was."""
@@ -121,5 +142,5 @@ class Outages:
         if outage and failure["recovered_by"] == "relaunch":
             resumed_from = outage.resumed_from
         if outage and outage.back is not None and (outage.over or succeeded):
-            lost = max(0.0, outage.back - outage.died)
+            lost = max(0.0, outage.back - outage.died) + max(0.0, outage.undone)
         return failure | {"resumed_from": resumed_from, "lost_seconds": lost}

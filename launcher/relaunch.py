@@ -104,6 +104,8 @@ class Relauncher:
     def _count_crashes(self, dead: list[int]) -> Ending | None:
         ranks = self._launcher.attempt.ranks
         endings = [self._crashes.count(ranks[r.rank].contexts, r) for r in self._reports(dead)]
+        known = self._launcher.crashed_tasks
+        known += [task for task in self._crashes.tasks if task not in known]
         return next(filter(None, endings), None)
 
     def _needs_tightening(self, dead: list[int]) -> bool:

@@ -17,7 +17,7 @@ _BRIEF.maxtuple = _BRIEF.maxlist = _BRIEF.maxdict = 12
 
 
 class CurrentBlock:
-    __slots__ = ("activity", "index", "input", "reread", "suspect")
+    __slots__ = ("activity", "draws", "index", "input", "reread", "suspect")
 
     def __init__(self, index: int, activity: Activity, suspect: bool) -> None:
         self.index, self.activity = index, activity
@@ -27,6 +27,8 @@ class CurrentBlock:
         """While a source is at work, the digest of what it has read."""
         self.reread = False
         """Whether the script may read that source more than once."""
+        self.draws = False
+        """Whether a function has taken a random stream that belongs to this block."""
 
 
 current_block: ContextVar[CurrentBlock | None] = ContextVar("block", default=None)

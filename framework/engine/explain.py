@@ -42,6 +42,8 @@ def _role(node: Node) -> str:
     if isinstance(node, Exchange):
         protection = ("not logged", "recovers through its inputs", "recovery point")
         role = f"exchange, {protection[min(node.copies, 2)]}"
+    elif node.kind == "tasks":
+        role = "tasks, each result protected" if node.protected else "tasks, not logged"
     else:
         role = "replicated store" if isinstance(node, Checkpoint) else "value on all ranks"
     return f"  [{role}{', done' if node.settled else ''}]"

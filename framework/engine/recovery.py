@@ -80,7 +80,8 @@ class Recovery:
                 runtime.files.forget(note.key)
             else:
                 owners = runtime.log, self._journal, runtime.digests, runtime.history
-                any(owner.take_over(note) for owner in owners)
+                if not any(owner.take_over(note) for owner in owners):
+                    runtime.unclaimed.append(note)
 
     def catch_up(self, target: Node | None) -> None:
         """Recover from all failures so far. Another one interrupts this, and it starts again."""

@@ -49,8 +49,10 @@ class Replay:
 
     def is_past(self, target: Node) -> bool:
         """Whether this is a call of ``checkpoint()`` that the job has made before."""
-        saved = self._durability.horizon if self._durability else 0
-        return isinstance(target, Checkpoint) and (target.id < self._horizon or target.id <= saved)
+        durability = self._durability
+        # The job may have stopped in the middle of this very call.
+        saved = durability.horizon + (target.id in durability.saved) if durability else 0
+        return isinstance(target, Checkpoint) and target.id < max(self._horizon, saved)
 
     def meet(self, node: Node) -> bool:
         """The script has defined a node. Answer for it, or say that its blocks are stored."""

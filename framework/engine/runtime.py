@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ...checkpoint.host import HostFiles
+from ...checkpoint.host import HostFiles, Note
 from ...comm import Communicator, events, platform
 from ...comm.activity import Activity
 from ..errors import Cancelled
@@ -59,6 +59,13 @@ class Runtime:
         """Set on all ranks at once when some hold so much that freeing it should not wait."""
         self.interrupted = False
         """Whether `Cancelled` has been raised in a function during the running action."""
+        self.cancel_requested: Callable[[], bool] = lambda: False
+        """Whether the user of a live session has given up on the running action."""
+        self.durable_folder: Any = None
+        """That of the durable checkpoints, if there are any."""
+        self.unclaimed: list[Note] = []
+        """Notes of dead ranks that wait for their node to run."""
+        self._topic = topic
         self._claim = _BLOCKS, os.urandom(8)
         self.ownership = Ownership.even(self.blocks, comm.members, comm.domains)
         self.owned = self.ownership.blocks_of(comm.rank)
@@ -66,6 +73,20 @@ class Runtime:
     def adopt(self, ownership: Ownership) -> None:
         self.ownership, self.owned = ownership, ownership.blocks_of(self.comm.rank)
         self.files.note(self._claim, (self.blocks, self.owned))
+
+    def checkpoint_now(self) -> None:
+        """Write a durable checkpoint if there is a folder, and stop if asked to. Collective."""
+        raise NotImplementedError
+
+    @property
+    def stop_requested(self) -> bool:
+        return self.meter.link is not None and self.meter.link.stop_requested
+
+    def crashed_tasks(self, node: Node) -> dict[int, tuple[str, str]]:
+        """A node's tasks during which two ranks have died, each with how and where the last did."""
+        known = self.meter.link.crashed_tasks if self.meter.link else []
+        own = (t for t in known if (f"context-{t.context}", t.node) == (self._topic, node.id))
+        return {task.number: (task.cause, task.stack) for task in own}
 
     def notice(self, text: str) -> None:
         """Tell the user, once however many ranks do."""

@@ -218,6 +218,10 @@ class Engine(Runtime):
         if self._durability:
             self._durability.record(action)
 
+    def checkpoint_now(self) -> None:
+        self.checkpoint_due = True
+        self._checkpoint_if_due()
+
     def _checkpoint_if_due(self) -> None:
         if self.unresumable is not None and self.unresumable.settled:
             return

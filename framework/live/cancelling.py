@@ -36,6 +36,7 @@ class Canceller:
         self._runtime, self._cancellations = runtime, cancellations
         self._running = self._finished = self._cancelled = 0
         self._thread, self._pid = threading.get_ident(), os.getpid()
+        runtime.cancel_requested = lambda: 0 < self._running == self._cancelled
         signal.signal(_SIGNAL, self._interrupt)
         threading.Thread(target=self._insist, name="planaria-cancel", daemon=True).start()
 
@@ -65,7 +66,7 @@ class Canceller:
             raise Cancelled
 
     def _is_due(self, frame: FrameType | None) -> bool:
-        return 0 < self._running == self._cancelled and is_safe(frame)
+        return self._runtime.cancel_requested() and is_safe(frame)
 
 
 def is_safe(frame: FrameType | None) -> bool:

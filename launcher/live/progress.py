@@ -23,6 +23,7 @@ class SessionDisplay(Display):
     def hear(self, progress: events.Progress) -> None:
         self._resume()
         self.count = progress.label, progress.done, progress.total
+        self.seconds_left = progress.seconds_left
 
     def draw(self) -> None:
         self._resume()

@@ -137,6 +137,7 @@ def main() -> None:
     assignment = channel.receive()
     assert isinstance(assignment, events.Assignment)
     link = establish(channel, rank)
+    link.crashed_tasks = assignment.crashed_tasks
     if not assignment.task.users_code:
         # Importing NumPy and Numba makes objects by the hundred thousand, and no garbage.
         gc.set_threshold(_YOUNG_OBJECTS)

@@ -1,6 +1,7 @@
 """All that the launcher shows: the ranks' output, notices, and progress on a terminal."""
 
 import contextlib
+import math
 import os
 import sys
 import time
@@ -21,6 +22,8 @@ class Display:
         self.ranks = ""
         self.count: tuple[str, float, float | None] | None = None
         """The job's own measure of progress: label, done, total."""
+        self.seconds_left: float | None = None
+        """Until that count is full, if the job has an estimate."""
         self.reader_gone = False
         """Whether standard output is a pipe that has been closed."""
         self._title, self._quiet = title, quiet
@@ -83,8 +86,9 @@ class Display:
         """The words beside the bar."""
         label, done, total = self.count or ("", 0, None)
         count = f"{label} {done:,.10g}" + (f"/{total:,.10g}" if total else "") if label else ""
-        minutes, seconds = divmod(int(now - self._started), 60)
-        return "  ".join(filter(None, (f"{minutes}:{seconds:02}", self.ranks, count, self.stage)))
+        if count and self.seconds_left is not None:
+            count += f", about {_clock(math.ceil(self.seconds_left))} left"
+        return "  ".join(filter(None, (_clock(now - self._started), self.ranks, count, self.stage)))
 
     def clear(self) -> None:
         """Take the progress line away, until the next `draw`."""
@@ -92,6 +96,11 @@ class Display:
             self._shown = False
             with contextlib.suppress(OSError):
                 self._progress.stop()
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes}:{rest:02}"
 
 
 def _write(stream: TextIO, data: bytes | str) -> None:

@@ -32,8 +32,8 @@ class Narrator:
                 self.show(1, text)
             case events.StageBegin(name=name):
                 display.stage = name
-            case events.Progress(label, done, total):
-                display.count = label, done, total
+            case events.Progress(label, done, total, seconds_left):
+                display.count, display.seconds_left = (label, done, total), seconds_left
             case events.Ready():
                 display.stage = ""
             case events.FailureSeen():

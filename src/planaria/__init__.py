@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         PlanariaError,
         PlanMismatch,
         Shards,
+        TaskFailed,
         Text,
         Unrecoverable,
     )
@@ -36,6 +37,7 @@ __all__ = [
     "PlanMismatch",
     "PlanariaError",
     "Shards",
+    "TaskFailed",
     "Text",
     "Unrecoverable",
     "col",

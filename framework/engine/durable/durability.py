@@ -55,6 +55,9 @@ class Durability:
         self._in_journals: set[Key] = set()
         self._unsaved: dict[Key, None] = {}
         self._last_time = time.monotonic()
+        self._sweeps: set[str] = set()
+        """Those whose single results the latest checkpoint has a use for."""
+        runtime.durable_folder = self._repository.folder
         runtime.checkpoint_wanted, runtime.digests.unsaved = self.due, set()
 
     @property
@@ -217,20 +220,16 @@ class Durability:
     def due(self) -> bool:
         """Whether this rank wants a checkpoint. One is taken as soon as any rank does."""
         seconds = self._runtime.settings.checkpoint_seconds
-        return self._stopping() or (
+        return self._runtime.stop_requested or (
             seconds is not None and time.monotonic() - self._last_time >= seconds
         )
-
-    def _stopping(self) -> bool:
-        link = self._runtime.meter.link
-        return link is not None and link.stop_requested
 
     def checkpoint(self, worthwhile: bool) -> None:
         """Write a checkpoint, and end the job if it has been asked to stop."""
         if worthwhile:
             with self._runtime.meter.phase("checkpoint"):
                 self._save()
-        stop = self._runtime.comm.allreduce(self._stopping(), operator.or_)
+        stop = self._runtime.comm.allreduce(self._runtime.stop_requested, operator.or_)
         self._last_time = time.monotonic()
         if stop:
             raise Suspended(
@@ -268,7 +267,10 @@ class Durability:
         if runtime.comm.rank == runtime.comm.leader:
             files[journal] = self._journal_records(rows)
         self._repository.write(files)
-        self._repository.commit(manifest, self._latest)
+        unsaved = (n for n in self._plan.live.values() if n.id not in manifest.steps)
+        sweeps = {name for n in unsaved if isinstance(n, Logged) and (name := n.sweep_name)}
+        self._repository.commit(manifest, self._latest, sweeps | self._sweeps)
+        self._sweeps = sweeps
         self._latest, self._highest, self.saved = manifest, number, dict(manifest.steps)
         self._journals, self._unsaved, self._journaled = manifest.journals, {}, {}
         runtime.digests.unsaved = set()

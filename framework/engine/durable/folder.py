@@ -5,14 +5,18 @@ A file is, in little-endian 64-bit words::
     "PLNRCKPT"  version
     records:    label  number of parts  size of each part  the parts' bytes
     -1          XXH3-64 of everything before it
+
+One that is appended to is several of these, end to end.
 """
 
 import contextlib
 import errno
+import io
 import os
 import re
 import stat
 import struct
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
@@ -26,6 +30,7 @@ from ..storage.serialized import Serialized
 VERSION = 2
 _MAGIC = b"PLNRCKPT"
 _END = -1
+_KINDS = ("draft-", "manifest-", "journal-", "block-", "tasks-")
 
 Record = tuple[int, Serialized]
 
@@ -92,32 +97,20 @@ class Folder:
 
     def read(self, name: str) -> Iterator[Record]:
         """A file's records. Damage shows at the end, so load none of them before that."""
-        path, checksum = os.path.join(self.path, name), xxhash.xxh3_64()
         with self._reporting(), self._open(name) as file:
             length = file.seek(0, os.SEEK_END)
             file.seek(0)
-
-            def take(size: int) -> np.ndarray:
-                if not 0 <= size <= length - file.tell():
-                    raise Torn(name)
-                data = np.empty(size, np.uint8)
-                file.readinto(data.data)
-                checksum.update(data.data)
-                return data
-
-            def words(count: int) -> tuple[int, ...]:
-                data = take(8 * count)
-                return struct.unpack(f"<{count}q", data.data)
-
-            if take(8).tobytes() != _MAGIC:
+            yield from _decode(file, length, os.path.join(self.path, name))
+            if file.tell() != length:
                 raise Torn(name)
-            (version,) = words(1)
-            if VERSION < version < 256:
-                raise InputError(f"has format {version}, which needs a newer Planaria.", path)
-            while (label := words(1)[0]) != _END:
-                yield label, Serialized(*map(take, words(words(1)[0])))
-            if file.read() != struct.pack("<Q", checksum.intdigest()):
-                raise Torn(name)
+
+    def read_appended(self, name: str) -> Iterator[Record]:
+        """The records that an `Appender` wrote, up to the first that is cut short or damaged."""
+        with contextlib.suppress(Torn), self._reporting(), self._open(name) as file:
+            length = file.seek(0, os.SEEK_END)
+            file.seek(0)
+            while file.tell() < length:
+                yield from list(_decode(file, length, os.path.join(self.path, name)))
 
     def is_whole(self, name: str) -> bool:
         try:
@@ -127,9 +120,10 @@ class Folder:
             return False
         return True
 
-    def remove_all_but(self, kept: Collection[str]) -> None:
+    def remove_all_but(self, kept: Collection[str], sweeps: Iterable[str] = ()) -> None:
+        spared = tuple(map(sweep_prefix, sweeps))
         for name in self.names():
-            if name not in kept and name.startswith(("draft-", "manifest-", "journal-", "block-")):
+            if name not in kept and name.startswith(_KINDS) and not name.startswith(spared):
                 with contextlib.suppress(OSError):
                     if self._url:
                         (self._url / name).remove()
@@ -158,6 +152,87 @@ class Folder:
                 ) from None
             cause = f"cannot hold checkpoints: {error.strerror or error}."
             raise InputError(cause, self.root) from None
+
+
+def sweep_prefix(sweep: str) -> str:
+    """The start of the names of the files with a sweep's results."""
+    return f"tasks-{sweep}-"
+
+
+class Appender:
+    """A file that grows by single records. One thread may `add` while another does `sync`.
+
+    An object store cannot append, so there each `sync` makes a further file.
+    """
+
+    def __init__(self, folder: Folder, name: str) -> None:
+        self._folder, self._name = folder, name
+        self._descriptor: int | None = None
+        self._unsent: deque[Record] = deque()
+        self._uploads = 0
+        self._dirty = self._listed = False
+
+    def add(self, record: Record) -> None:
+        if self._folder._url:
+            self._unsent.append(record)
+            return
+        stream = io.BytesIO()
+        _write(stream, [record])
+        with self._folder._reporting():
+            if self._descriptor is None:
+                flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
+                path = os.path.join(self._folder.path, self._name)
+                self._descriptor = os.open(path, flags, 0o600)
+            data = stream.getbuffer()
+            while len(data):
+                data = data[os.write(self._descriptor, data) :]
+        self._dirty = True
+
+    def sync(self) -> None:
+        if self._unsent:
+            self._uploads += 1
+            records = [self._unsent.popleft() for _ in range(len(self._unsent))]
+            self._folder.write(f"{self._name}-{self._uploads}", records)
+        elif self._dirty and self._descriptor is not None:
+            self._dirty = False
+            with self._folder._reporting():
+                os.fsync(self._descriptor)
+            if not self._listed:
+                self._listed = True
+                self._folder.sync()
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            with contextlib.suppress(OSError):
+                os.close(descriptor)
+
+
+def _decode(file: Any, length: int, path: str) -> Iterator[Record]:
+    """The records from here up to the next checksum."""
+    checksum = xxhash.xxh3_64()
+
+    def take(size: int) -> np.ndarray:
+        if not 0 <= size <= length - file.tell():
+            raise Torn(path)
+        data = np.empty(size, np.uint8)
+        file.readinto(data.data)
+        checksum.update(data.data)
+        return data
+
+    def words(count: int) -> tuple[int, ...]:
+        data = take(8 * count)
+        return struct.unpack(f"<{count}q", data.data)
+
+    if take(8).tobytes() != _MAGIC:
+        raise Torn(path)
+    (version,) = words(1)
+    if VERSION < version < 256:
+        raise InputError(f"has format {version}, which needs a newer Planaria.", path)
+    while (label := words(1)[0]) != _END:
+        yield label, Serialized(*map(take, words(words(1)[0])))
+    if file.read(8) != struct.pack("<Q", checksum.intdigest()):
+        raise Torn(path)
 
 
 def _write(file: Any, records: Iterable[Record]) -> None:

@@ -53,7 +53,7 @@ class Repository:
 
         self.together(write)
 
-    def commit(self, manifest: Manifest, previous: Manifest | None) -> None:
+    def commit(self, manifest: Manifest, previous: Manifest | None, sweeps: set[str]) -> None:
         """Make a checkpoint exist. The one before it stays, in case this one gets damaged."""
 
         def publish() -> bool:
@@ -61,7 +61,8 @@ class Repository:
                 self.folder.write(manifest.name, [(0, manifest.encode())])
                 self.folder.sync()
                 kept = [manifest, previous] if previous else [manifest]
-                self.folder.remove_all_but({name for m in kept for name in (m.name, *m.files())})
+                names = {name for m in kept for name in (m.name, *m.files())}
+                self.folder.remove_all_but(names, sweeps)
             return True
 
         self.together(publish)

@@ -39,6 +39,11 @@ class Logged(Node):
     def protected(self) -> bool:
         return self.copies > 1
 
+    @property
+    def sweep_name(self) -> str | None:
+        """The name under which the results of its tasks are in the checkpoint folder, if any."""
+        return None
+
     def lasting(self, runtime: Runtime) -> bool:
         """Whether the shares should outlive the rank."""
         return runtime.settings.tolerate > 0

@@ -1,5 +1,6 @@
 """What only a replay would read again: old broadcasts, captured values and results."""
 
+import os
 import weakref
 from collections import OrderedDict, deque
 from collections.abc import Callable
@@ -63,7 +64,7 @@ class History:
     """Keeps the latest values in memory, and the others on disk for as long as they exist."""
 
     def __init__(self, files: HostFiles, memory: int | None) -> None:
-        self._files = files
+        self._files, self._pid = files, os.getpid()
         self._limit = _RESIDENT_BYTES if memory is None else min(_RESIDENT_BYTES, memory // 16)
         self._resident: OrderedDict[weakref.ref[Kept], int] = OrderedDict()
         self._bytes = 0
@@ -94,7 +95,8 @@ class History:
         return found
 
     def add(self, kept: Kept) -> None:
-        if kept.nbytes < SMALL_BYTES:
+        # A forked child may read a value back, but must not write to its parent's files.
+        if kept.nbytes < SMALL_BYTES or os.getpid() != self._pid:
             return
         reference = weakref.ref(kept)
         self._bytes += kept.nbytes - self._resident.pop(reference, 0)
