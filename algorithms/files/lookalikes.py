@@ -19,6 +19,16 @@ def other_reading(titles: list[str], rows: Rows, ends: tuple[int, int]) -> str |
             "this looks like a matrix, not a list of edges. For an adjacency matrix pass "
             "--format matrix; for edges in the first two columns, --columns 1,2."
         )
+    if all(len(row) > 1 and row[0][:1] + row[-1][-1:] in ("()", "[]") for row in rows):
+        return (
+            "these look like tuples or lists as a program prints them. Remove the brackets, or "
+            "pass --columns 1,2 if they are part of the names."
+        )
+    if all(len(row) > 1 and row[0].endswith(":") and not row[1].endswith(":") for row in rows):
+        return (
+            "this looks like a list of each vertex's neighbours. Write one edge on each line, or "
+            "pass --columns 1,2 if the colon is part of the names."
+        )
     if ends != (0, 1) or min(map(len, rows)) < 3:
         return None
     first, second, third = ([row[column] for row in rows] for column in range(3))
