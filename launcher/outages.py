@@ -113,9 +113,13 @@ class Outages:
         """Where ranks have ended, by stage and block. A long stage progresses block by block."""
         context = self._current[0] if self._current else 0
         for node, block in blocks:
-            if not any(self._finished.get(context, b"")[node : node + 1]):
+            if not self.has_finished((context, node)):
                 self.progressed |= (context, node, block) not in self._reached
                 self._reached.add((context, node, block))
+
+    def has_finished(self, stage: StageKey) -> bool:
+        """Whether it has run to its end in any launch."""
+        return any(self._finished.get(stage[0], b"")[stage[1] : stage[1] + 1])
 
     def _finish(self, key: StageKey) -> bool:
         """Note a stage as finished, and give whether it is for the first time."""

@@ -27,7 +27,7 @@ class Relauncher:
         """The hosts that did not answer, by their names in the job's list."""
         self._parts, self._launcher, self._settings = parts, launcher, settings
         self._placement, self._options = parts.placement, parts.options
-        self._crashes = Crashes()
+        self._crashes = Crashes(launcher.outages.has_finished)
         self._in_vain = 0  # relaunches since the job last got further
         self._ran = False
         self._reported: set[tuple[int, str]] = set()

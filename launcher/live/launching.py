@@ -209,7 +209,7 @@ class LiveRelauncher(Relauncher):
 
     def _count_crashes(self, dead: list[int]) -> None:
         if ending := super()._count_crashes(dead):
-            self._crashes = Crashes()
+            self._crashes = Crashes(self._launcher.outages.has_finished)
             self._live.give_up(ending)
 
     def _prepare(self, verdict: Breakdown) -> Ending | None:

@@ -49,7 +49,7 @@ class Trial:
     ways: Counter = field(default_factory=Counter)
     again: list = field(default_factory=list)
     stopped: bool = False
-    """Whether two kills hit one block."""
+    """Whether so many kills hit one block that it was blamed."""
     problem: str = ""
 
     def __post_init__(self):

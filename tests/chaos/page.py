@@ -57,7 +57,7 @@ lost their files, no recovery point is run again once a later stage has finished
 
 {kills["start-up"]} kills fell in start-up, {kills["work"]} in the work, {kills["recovery"]} in a \
 recovery or relaunch and {kills["shutdown"]} in shutdown.
-In {stopped} jobs two of them hit the same block, which ends a job with
+In {stopped} jobs several of them hit the same block, which ends a job with
 [`BlockCrashed`](cli.md#a-block-that-kills-its-ranks).
 
 {besides}

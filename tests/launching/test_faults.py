@@ -73,14 +73,37 @@ def test_a_function_whose_block_gets_sigkill_raises_block_crashed():
 
 def test_only_deaths_on_the_same_block_add_up():
     def death(context, attempt, step, block, **how):
-        where = activity.Position(step, block, "map", None, None)
+        where = activity.Position(step, block, "map", "job.py, line 1", None)
         return crashes.count(context, events.RankDied(attempt, 0, activity=where, **how))
 
-    crashes = Crashes()
+    crashes = Crashes(lambda stage: False)
     assert not any([death(1, 1, 4, 0), death(1, 1, 4, 0), death(1, 2, 4, 1), death(1, 3, 5, 0)])
-    assert not death(2, 4, 4, 0) and not crashes.count(1, events.RankDied(5, 0))
+    assert not death(2, 4, 4, 0) and not crashes.count(1, events.RankDied(5, 0, status=1))
     assert "by exit(7)" in death(1, 6, 4, 0, status=7).message
     assert "out of memory" in death(1, 7, 4, 1, status=-signal.SIGKILL, memory=True).message
+
+
+@pytest.mark.parametrize(
+    ("line", "earlier", "status", "fatal"),
+    [
+        ("job.py", [], -9, 2),
+        ("job.py", [7, 7], -9, 2),  # other blocks of the stage may be at fault too
+        ("job.py", [None], -9, 3),
+        ("job.py", [None, 3, 3], -9, 4),
+        ("job.py", [None, 3, 3], -11, 2),
+        (None, [], -9, 4),
+    ],
+)
+def test_a_bare_sigkill_proves_less_where_ranks_are_shot(line, earlier, status, fatal):
+    crashes, ranks = Crashes(lambda stage: stage == (1, 3)), iter(range(20))
+
+    def death(step, block, status=-9):
+        where = step and activity.Position(step, block, "map", line, None)
+        return crashes.count(1, events.RankDied(1, next(ranks), status, activity=where))
+
+    assert not any(death(step, block) for block, step in enumerate(earlier, 1))
+    *before, last = (death(7, 0, status) for _ in range(fatal))
+    assert not any(before) and f"has ended {fatal} ranks" in last.message
 
 
 @pytest.mark.skipif(not platform.LINUX, reason="only Linux counts its kills")
