@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from subprocess import PIPE
 from typing import Any
@@ -143,7 +144,7 @@ def wordcount() -> Iterator[Row]:
 
 def lambdas() -> Iterator[Row]:
     method = "The same three lambdas in both engines, on 210 MB of text."
-    yield compare("Word count with lambdas", "RDD", method, "lambdas", text())
+    yield replace(compare("Word count with lambdas", "RDD", method, "lambdas", text()), at_least=3)
 
 
 def reduce() -> Iterator[Row]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...columns import Batch, Column, Columns, Text, items, nbytes
 from ..ordered.order import Key
+from .counting import counted, is_addition
 from .external import whole
 from .identity import ATOMS, plain
 from .indexed import spread
@@ -93,6 +94,8 @@ class ObjectReduce:
 
     def _combine(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         table = Table(self.fn)
+        if self.pairs and is_addition(self.fn):
+            batches = counted(batches, self.budget)
         for batch in batches if self.budget is None else cut(batches, self.budget // 4):
             if self.pairs:
                 table.add(_pairs_of(batch))
