@@ -21,6 +21,7 @@ from ..graph.relabel import readonly, relabel, runs_of, translate
 from ..graph.streams import edges_at_once, in_chunks, select
 from ..graph.tiles import Arcs
 from .giants import Giant, join_giants, split_off_giant
+from .priorities import Priorities
 
 # When the stars of all blocks hold at most this many vertices, every rank gets their components.
 LOCAL_LIMIT = 1 << 18
@@ -33,7 +34,7 @@ _Stars = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class Components:
-    """The result of `connected_components`.
+    """The result of `connected_components` and `strong_components`.
 
     Attributes:
         labels: For each vertex, the smallest id in its component.
@@ -66,6 +67,11 @@ def connected_components(graph: Graph, *, checkpoint_every: int | None = None) -
     graph.build().ctx.revision("components", 1)
     rounds = Rounds(graph.ctx, "components", checkpoint_every, graph)
     numbers = graph.values((_of_tiles if graph.tiled else _of_adjacency)(graph, rounds))
+    return components_of(graph, numbers)
+
+
+def components_of(graph: Graph, numbers: VertexValues) -> Components:
+    """The result, from the smallest number in each vertex's component."""
     sizes = graph.count_labels(numbers)
     return Components(numbers.as_ids(), numbers, sizes, (sizes > 0).sum(), sizes.max() or 0)
 
@@ -162,7 +168,7 @@ def _solve(names: Shards, stars: Shards, bounds: np.ndarray, rounds: Rounds) -> 
     numbers = _numbers(ctx, bounds)
     limit = min(LOCAL_LIMIT, (ctx.working_memory or 1 << 62) // 64)
     while stars.reduce(lambda part: len(part[0]), add, name="count stars") > limit:
-        priorities = _Priorities(count, rounds.done)
+        priorities = Priorities(count, rounds.done)
         offers = stars.map(partial(_best_of_stars, priorities), name="choose names")
         best = scatter(offers, bounds, np.minimum, priorities.none)
         renamed = best.map(priorities.name_or, numbers, name="rename").cache()
@@ -189,34 +195,6 @@ def _renamed(
 
 def _centre_numbers(stars: _Stars) -> tuple[np.ndarray, np.ndarray]:
     return stars[0], _pick(*stars)
-
-
-class _Priorities:
-    """A pseudo-random permutation of vertex numbers, another one in each round, and its inverse."""
-
-    def __init__(self, count: int, round_: int) -> None:
-        bits = max(count.bit_length(), 2)
-        self._mask, self._shift = (1 << bits) - 1, (bits + 1) // 2
-        self.none = 1 << bits
-        draws = np.random.default_rng(round_).integers(1 << bits, size=4).tolist()
-        self._offset, self._factors = draws[0], [draw | 1 for draw in draws[1:]]
-
-    def of(self, numbers: np.ndarray) -> np.ndarray:
-        mixed = numbers.astype(np.int64) ^ self._offset
-        for factor in self._factors:
-            mixed = mixed * factor & self._mask
-            mixed ^= mixed >> self._shift
-        return mixed
-
-    def name_or(self, priorities: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """The vertex with each priority, or the given number where there is no priority."""
-        named = np.flatnonzero(priorities != self.none)
-        mixed, names = priorities[named], numbers.copy()
-        for factor in reversed(self._factors):
-            mixed ^= mixed >> self._shift
-            mixed = mixed * pow(factor, -1, self.none) & self._mask
-        names[named] = mixed ^ self._offset
-        return names
 
 
 def _slot_centres(adjacency: Adjacency) -> np.ndarray:
@@ -265,7 +243,7 @@ def _contract(names: np.ndarray, centres: np.ndarray) -> _Stars:
     return _stars(names[apart], centre_names[apart])
 
 
-def _best_of_stars(priorities: _Priorities, stars: _Stars) -> tuple[np.ndarray, np.ndarray]:
+def _best_of_stars(priorities: Priorities, stars: _Stars) -> tuple[np.ndarray, np.ndarray]:
     numbers, centres = stars
     best = np.full(len(numbers), priorities.none)
     np.minimum.at(best, centres, priorities.of(numbers))

@@ -63,6 +63,8 @@ class Frontier:
         start: The values of the first active vertices, by id. Or values for all vertices, of which
             those that differ from ``default`` are active. A value may be a vector.
         default: The value of the other vertices.
+        backwards: Follow edges against their direction. Such a frontier always pushes, along the
+            in-edges that `Graph.adjacency` holds, and so needs no reversed graph.
 
     >>> from planaria import Context
     >>> with Context() as ctx:
@@ -78,9 +80,15 @@ class Frontier:
     """
 
     def __init__(
-        self, graph: Graph, start: Mapping[Any, Any] | VertexValues, default: Any = None
+        self,
+        graph: Graph,
+        start: Mapping[Any, Any] | VertexValues,
+        default: Any = None,
+        *,
+        backwards: bool = False,
     ) -> None:
         self.graph, self._default = graph, default
+        self._backwards = backwards and graph.directed
         self.direction: str | None = None
         if isinstance(start, VertexValues):
             base = graph.align(start).shards.cached()
@@ -155,12 +163,13 @@ class Frontier:
         if direction not in (None, "push", "pull"):
             raise InputError(f"The direction is 'push' or 'pull', not {direction!r}.")
         graph, rule = self.graph, Rule(along, combine, edges_at_once(self.graph.ctx))
-        self.direction = "push" if graph.tiled else direction or self._cheaper(combine, up_to)
+        pushes = graph.tiled or self._backwards
+        self.direction = "push" if pushes else direction or self._cheaper(combine, up_to)
         send: Any
         stored: list[Shards]
         if self.direction == "pull":
             send, sources, stored = offers.announce, [graph.adjacency], [graph.adjacency]
-        elif graph.directed or graph.tiled:
+        elif (graph.directed or graph.tiled) and not self._backwards:
             tiles = graph.tiles
             send = partial(offers.push_to_tiles, rule, graph.bounds, tiles.hubs)
             sources, stored = [tiles.outlines, *tiles.if_hubs], [tiles.inward]
@@ -179,6 +188,8 @@ class Frontier:
         the block's ``values`` in place, until no offer along those edges would change any more.
         Of the active and the changed vertices, those are active next that may have other edges.
         """
+        if self._backwards:
+            raise InputError("A frontier that goes backwards cannot run ahead; reverse the graph.")
         graph = self.graph
         edges = graph.tiles.inward if graph.directed or graph.tiled else graph.adjacency
         run = partial(_run_ahead, fn, graph.tiled)

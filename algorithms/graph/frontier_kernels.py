@@ -29,3 +29,11 @@ def first_active(
                 count += 1
                 break
     return count
+
+
+@kernel
+def mark_rows(offsets: np.ndarray, slots: np.ndarray, rows: np.ndarray, marked: np.ndarray) -> None:
+    """Mark every slot that occurs in these rows."""
+    for row in rows:
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            marked[np.uint32(slots[entry])] = True

@@ -6,7 +6,7 @@ their tails.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,12 @@ Sparse = tuple[np.ndarray, np.ndarray]
 
 # The kinds of message: offers by vertex number, the sender's active rows, or a bit for each
 # row that the receiver reads. The second and third have the values of the active rows.
-_OFFERS, _ROWS, _BITS = range(3)
+# The fourth is one offer, and a bit for each of the receiver's own rows that gets it.
+_OFFERS, _ROWS, _BITS, _MARKS = range(4)
 # Sorting a few keys beats an array with a place for every key.
 _DENSE_RATIO = 8
+# A bit for every vertex is cheaper than the offers, once there is one for so many vertices.
+_MARK_RATIO = 256
 # One message for all receivers is cheaper than one for each, while it is this small in all.
 _SHARED_BYTES = 1 << 16
 
@@ -102,10 +105,36 @@ def push_from_rows(
 ) -> Iterator[tuple[int, Any]]:
     """Walk the active vertices' own rows, which in an undirected graph are their out-edges."""
     rows, values = active
+    many = len(rows) * len(adjacency.slots) * _MARK_RATIO > adjacency.size * int(bounds[-1])
+    if many and rule.along is None and rule.combine is None and _all_equal(values):
+        yield from _marks(bounds, rows, values[:1].copy(), adjacency)
+        return
     runs = _expand(rule, adjacency.offsets[rows], adjacency.offsets[rows + 1], values, adjacency)
     slots = ((adjacency.slots[entries], offers) for entries, offers in runs)
     if found := rule.combined(len(adjacency.numbers), slots):
         yield from _to_owners(bounds, adjacency.numbers[found[0]], found[1])
+
+
+def _marks(
+    bounds: np.ndarray, rows: np.ndarray, offer: np.ndarray, adjacency: Adjacency
+) -> Iterator[tuple[int, Any]]:
+    from .frontier_kernels import mark_rows
+
+    marked = np.zeros(len(adjacency.numbers), bool)
+    mark_rows(readonly(adjacency.offsets), readonly(adjacency.slots), readonly(rows), marked)
+    for owner, slots in adjacency.segments.items():
+        mask, size = marked[slots], bounds[owner + 1] - bounds[owner]
+        if len(mask) < size:
+            mask = np.zeros(size, bool)
+            mask[adjacency.numbers[slots][marked[slots]] - bounds[owner]] = True
+        if mask.any():
+            yield owner, (_MARKS, np.packbits(mask), offer)
+
+
+def _all_equal(values: np.ndarray) -> bool:
+    bits = np.ascontiguousarray(values).view(f"u{min(values.itemsize, 8)}").ravel()
+    width = len(bits) // len(values)
+    return bool((bits[width:] == bits[: len(bits) - width]).all())
 
 
 def push_to_tiles(
@@ -133,8 +162,11 @@ def pushed(rule: Rule, own: range, inbox: Inbox, tiles: Iterable[Tile] = ()) -> 
     """The offers to the rows of a block, which has these numbers, after either kind of push."""
 
     def pieces() -> Iterator[Sparse]:
-        for (kind, rows, values), group in with_tiles(inbox, tiles):
-            if kind == _OFFERS:
+        for (kind, rows, values), group in with_tiles(_marks_joined(inbox), tiles):
+            if kind == _MARKS:
+                rows = np.unpackbits(rows, count=len(own)).view(bool).nonzero()[0]
+                yield rows, values.repeat(len(rows), 0)
+            elif kind == _OFFERS:
                 start, stop = rows.searchsorted((own.start, own.stop))
                 yield rows[start:stop] - own.start, values[start:stop]
             else:
@@ -143,14 +175,28 @@ def pushed(rule: Rule, own: range, inbox: Inbox, tiles: Iterable[Tile] = ()) -> 
     return rule.combined(len(own), pieces())
 
 
+def _marks_joined(inbox: Inbox) -> Inbox:
+    """Make one message of each run of marks with the same offer."""
+
+    def offer(letter: tuple[int, Any]) -> bytes | None:
+        kind, _, values = letter[1]
+        return values.tobytes() if kind == _MARKS else None
+
+    for marked, run in groupby(inbox, offer):
+        if marked is None:
+            yield from run
+        else:
+            sources, messages = zip(*run, strict=True)
+            bits = np.bitwise_or.reduce([bits for _, bits, _ in messages])
+            yield sources[0], (_MARKS, bits, messages[0][2])
+
+
 def announce(active: Sparse, adjacency: Adjacency) -> Iterator[tuple[Any, Any]]:
     """Tell each block which of its slots are active, for a pull. Equal values travel once."""
     rows, values = active
     mask = np.zeros(adjacency.size, bool)
     mask[rows.astype(np.intp)] = True
-    bits = np.ascontiguousarray(values).view(f"u{min(values.itemsize, 8)}").ravel()
-    width = len(bits) // len(values)
-    equal = bool((bits[width:] == bits[: len(bits) - width]).all())
+    equal = _all_equal(values)
     if whole := [block for block, read in adjacency.readers.items() if read is None]:
         yield whole, (_BITS, np.packbits(mask), values[:1].copy() if equal else values)
     for block, read in adjacency.readers.items():

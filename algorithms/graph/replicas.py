@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from operator import add
+from operator import add, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...framework import InputError, Room, Summary, concat, offsets_of, readonly
+from ...framework import InputError, Room, Shards, Summary, concat, offsets_of, readonly
 from ...tags import stored_as
 from .adjacency import Adjacency
 from .graph import Graph
@@ -85,6 +85,30 @@ def replicate(
 def replicate_ids(graph: Graph) -> Summary[Any]:
     """The id of each vertex number, ascending, as an array or as `Text`."""
     return graph.ids().shards.summarize(_listed, add, finish=concat, name="replicate ids")
+
+
+def look_at(replica: Summary[Any], fn: Callable[..., Any], *others: Summary[Any]) -> Any:
+    """A small ``fn(value, *other_values)``, computed on one rank and known to all."""
+    return derive(replica, fn, *others, name="look at replica").value()
+
+
+def derive(
+    replica: Summary[Any], fn: Callable[..., Any], *others: Summary[Any], name: str
+) -> Summary[Any]:
+    """Another replica, which one rank computes as ``fn(value, *other_values)``."""
+    first = partial(_in_first_block, fn)
+    return replica.ctx.shards(int).summarize(
+        first, add, replica, *others, finish=itemgetter(0), name=name
+    )
+
+
+def in_blocks(replica: Summary[Any]) -> Shards:
+    """The host's copy as the value of every block. Do not cache it."""
+    return replica.ctx.shards(int).map(lambda _, value: value, replica, name="replica")
+
+
+def _in_first_block(fn: Callable[..., Any], block: int, *values: Any) -> list[Any]:
+    return [] if block else [fn(*values)]
 
 
 def _listed(ids: Any) -> list[Any]:

@@ -1,0 +1,5 @@
+"""Strongly connected components."""
+
+from .components import strong_components
+
+__all__ = ["strong_components"]
