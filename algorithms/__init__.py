@@ -11,6 +11,9 @@ from .ranking.pagerank import NotConverged, PageRank, pagerank
 if TYPE_CHECKING:
     from .clustering.communities import Communities, label_propagation
     from .connectivity.components import Components, connected_components, largest_component
+    from .connectivity.edge_cuts import Bridges, bridges
+    from .connectivity.forests import SpanningForest, minimum_spanning_forest
+    from .connectivity.strong import strong_components
     from .counting import (
         count_five_cycles,
         count_four_cycles,
@@ -33,6 +36,9 @@ if TYPE_CHECKING:
     )
     from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
     from .graph.frontier import Frontier
+    from .routes.reachability import ReachabilityIndex, reachable
+    from .routes.shortest import RouteIndex, distances, nearest
+    from .routes.temporal import TemporalDiameter, read_links, temporal_diameter
     from .search import (
         Searched,
         SearchProblem,
@@ -47,6 +53,7 @@ if TYPE_CHECKING:
 __all__ = [
     "UNREACHED",
     "Adjacency",
+    "Bridges",
     "Communities",
     "Components",
     "EdgeList",
@@ -58,20 +65,26 @@ __all__ = [
     "Orientation",
     "PageRank",
     "RandomGraph",
+    "ReachabilityIndex",
     "Rounds",
+    "RouteIndex",
     "SearchProblem",
     "SearchResult",
     "Searched",
     "Solution",
+    "SpanningForest",
     "Subproblem",
+    "TemporalDiameter",
     "VertexValues",
     "bfs",
     "branch_and_bound",
+    "bridges",
     "connected_components",
     "core_numbers",
     "count_five_cycles",
     "count_four_cycles",
     "count_triangles",
+    "distances",
     "from_networkx",
     "from_scipy",
     "girg",
@@ -82,12 +95,18 @@ __all__ = [
     "largest_component",
     "local_clustering",
     "minimum_cut",
+    "minimum_spanning_forest",
+    "nearest",
     "orient_edges",
     "pagerank",
+    "reachable",
     "read_edges",
     "read_graph",
+    "read_links",
     "rmat",
     "shortest_paths",
+    "strong_components",
+    "temporal_diameter",
     "to_networkx",
     "to_scipy",
     "vertex_triangles",
@@ -109,6 +128,12 @@ _HOMES = (
     "generators",
     "density.orientation",
     "cuts.mincut",
+    "connectivity.strong",
+    "connectivity.forests",
+    "connectivity.edge_cuts",
+    "routes.reachability",
+    "routes.shortest",
+    "routes.temporal",
 )
 # Imported later by its former path, this module would take the place of the function.
 sys.modules[f"{__name__}.pagerank"] = sys.modules[pagerank.__module__]

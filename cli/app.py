@@ -8,6 +8,21 @@ import click
 
 from . import commands
 
+# The headings of the help, as in docs/cli.md. A command that is not named here comes last.
+FAMILIES = {
+    "Jobs": ("run", "submit", "report", "doctor", "compile", "wordcount"),
+    "Graph files": ("info", "convert", "generate"),
+    "Ranking and structure": ("pagerank", "communities", "clustering", "count", "cores", "orient"),
+    "Components and trees": (
+        *("components", "bridges", "connectivity", "spanning-forest", "arborescence"),
+    ),
+    "Paths and routes": (
+        *("bfs", "shortest-paths", "reachable", "distances", "nearest", "temporal-diameter"),
+    ),
+    "Cuts and flows": ("mincut", "maxflow", "cut-tree", "multiterminal"),
+    "Exact solvers": ("solve",),
+}
+
 
 def _declared(likely_module: str = "") -> Iterator[click.Command]:
     """The top-level commands, importing one module at a time."""
@@ -30,6 +45,21 @@ class _Commands(click.Group):
             if command.name == cmd_name:
                 return command
         return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        found = {str(command.name): command for command in _declared() if not command.hidden}
+        width = max(map(len, found))
+        others = sorted(set(found).difference(*FAMILIES.values()))
+        for title, names in {**FAMILIES, "Other commands": others}.items():
+            # Padded names give all sections the same columns.
+            rows = [
+                (name.ljust(width), found[name].get_short_help_str(formatter.width - width - 4))
+                for name in names
+                if name in found
+            ]
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -12,7 +12,7 @@ import random
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -37,6 +37,25 @@ _SWITCHES = ("undirected", "weighted")
 """Flags that select other kernels, and get a run of their own on the weighted graph."""
 _ROUND_BY_ROUND = "local_edges"
 """An option that keeps a small graph from being finished on one rank, as a large one would be."""
+_OWN_LINES = {
+    "components": [
+        *(f"{graph} -o {{output}}" for graph in _VALUES["graph"]),
+        "sparse.txt --strong --local-edges 100",
+        "grid.txt --strong --local-edges 100",
+    ],
+    "reachable": ["grid.txt --pairs grid-pairs.txt -o {output}"],
+    "distances": [
+        "grid.txt --pairs grid-pairs.txt --paths grid-paths.txt -o {output}",
+        "grid.txt --pairs grid-pairs.txt --no-hierarchy",
+        "grid.txt --sources grid-ids.txt --targets grid-ids.txt",
+    ],
+    "nearest": [
+        f"grid.txt --sources grid-ids.txt --targets grid-ids.txt {way}"
+        for way in ("-o {output}", "--no-hierarchy")
+    ],
+    "temporal-diameter": ["weighted.txt"],
+}
+"""The arguments of commands whose options exclude each other, or that need other inputs."""
 
 _OPERATORS = """
 import numpy as np, planaria
@@ -63,6 +82,9 @@ def _command_lines(command: click.Command | None) -> Iterator[list[str]]:
         for member in command.commands.values():
             yield from ([str(command.name), *line] for line in _command_lines(member))
     if not isinstance(command, AlgorithmCommand):
+        return
+    if command.name in _OWN_LINES:
+        yield from ([str(command.name), *line.split()] for line in _OWN_LINES[str(command.name)])
         return
     choices, extras = [], []
     for parameter in command.params:
@@ -142,10 +164,13 @@ def _write_inputs(folder: Path) -> None:
     edges = [(u, (u + 1) % _VERTICES) for u in range(_VERTICES)]
     for u in 4 * [*range(_VERTICES)]:
         edges.append((u, (u + draw.choice([2, 3, draw.randrange(4, 3000)])) % _VERTICES))
-    files = {
+    files: dict[str, Iterable[str]] = {
         "dense.txt": (f"{u} {v}" for u, v in edges),
         "weighted.txt": (f"{u} {v} {1 + (u + v) % 9}" for u, v in edges),
         "sparse.txt": (f"{u**4} {v**4}" for u, v in edges),
+        "grid.txt": (f"{u} {u + step}" for u in range(900) for step in (1, 30, -1) if u + step),
+        "grid-pairs.txt": (f"{u} {901 - u}" for u in range(1, 900)),
+        "grid-ids.txt": map(str, range(1, 900, 9)),
         "words.txt": (f"word{u} é{v}" for u, v in edges),
         "table.csv": ("name,count,share", *(f'"n{u}",{v},{u / 7}' for u, v in edges)),
     }

@@ -142,6 +142,8 @@ def edge_dialect(file: TextFile, options: ReadOptions) -> EdgeDialect:
     form = replace(
         form, dicts=dicts, names=names, codes=options.names is None, title_line=title_line
     )
+    if options._width and not ragged:
+        form = replace(form, fewest=options._width, most=options._width)
     if ragged:
         form = replace(form, fewest=max(form.head, form.weight or 0) + 1, most=ANY_NUMBER)
     if form.names and not header:

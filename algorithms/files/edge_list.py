@@ -32,6 +32,8 @@ class ReadOptions:
     max_isolated: int = MAX_ISOLATED
     vertex_labels: bool | None = None
     weight_attribute: str | None = None
+    _width: int | None = None
+    """The fields that every line must have, where ``columns`` are a reader's choice."""
 
     def admit(self, vertices: int, edges: int, path: str, line: int) -> None:
         """Refuse a header whose vertices, unlike the data, would take memory beyond the limit."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,7 +13,7 @@ from ..command import command, output_option
 from .graph_files import GraphInput, graph_argument
 
 if TYPE_CHECKING:
-    from ...algorithms import Graph, VertexValues
+    from ...algorithms import Components, Graph, VertexValues
     from ...framework import Context
 
 checkpoint_option = click.option(
@@ -107,17 +108,36 @@ def pagerank(
 
 @command()
 @graph_argument
+@click.option("--strong", is_flag=True, help="Follow directions: all in one reach each other.")
+@click.option(
+    "--local-edges",
+    type=click.IntRange(min=0),
+    metavar="M",
+    help="With --strong, finish on one rank once at most M edges are left.  [default: 2^24]",
+)
 @checkpoint_option
 @output_option("id smallest-id-of-its-component")
 def components(
-    ctx: Context, graph: GraphInput, checkpoint_every: int | None, output: str | None
+    ctx: Context,
+    graph: GraphInput,
+    strong: bool,
+    local_edges: int | None,
+    output: str | None,
+    **options: Any,
 ) -> dict[str, Any]:
-    """Find the connected components, ignoring directions."""
-    from ...algorithms import connected_components
+    """Find the connected, or the strong, components."""
+    find: Callable[..., Components]
+    if strong:
+        from ...algorithms.connectivity.strong import strong_components
 
+        find = partial(strong_components, local_edges=local_edges)
+    elif local_edges is None:
+        from ...algorithms.connectivity.components import connected_components as find
+    else:
+        raise click.UsageError("--local-edges needs --strong.")
     loaded = _build(graph.read(ctx, weighted=False))
     with ctx.phase("compute"):
-        found = connected_components(loaded, checkpoint_every=checkpoint_every)
+        found = find(loaded, **options)
         counts = {"components": found.count, "largest": found.largest}
     write_values(ctx, found.labels, output)
     return {"vertices": loaded.vertex_count, **counts}

@@ -20,7 +20,7 @@ from .layouts import ID, Field, Layout
 from .numbering import numbers_among
 from .parsing import parse_queries
 
-QuerySource: TypeAlias = "str | os.PathLike[str] | DIA | Iterable[Any]"
+QuerySource: TypeAlias = "str | os.PathLike[str] | DIA | Iterable[Any] | Queries"
 """The path of a text with a query on each line, or the queries as the items of a DIA or a list."""
 
 
@@ -34,7 +34,10 @@ def read_queries(
 
     Fields are separated by blanks, tabs, commas, semicolons or bars, and may stand in double
     quotes. Empty lines, comments after ``#`` or ``%`` and a first row of usual titles are skipped.
+    `Queries` that were read for the same vertices and layout are taken as they are.
     """
+    if isinstance(source, Queries):
+        return source
     ids = replicate_ids(vertices) if isinstance(vertices, Graph) else vertices
     ctx: Any = ids.ctx
     if isinstance(source, str | os.PathLike):
@@ -95,7 +98,8 @@ def _convert(field: Field, column: Any, ids: Any) -> np.ndarray:
         return np.array(list(map(field.kind.index, column)), np.int8)
     if field.kind != ID:
         values = np.asarray(column)
-        if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        numeric = values.dtype.kind in "biuf"
+        if not numeric or not (np.isfinite(values) | (values == field.default)).all():
             raise InputError(f"The {field.name} of each query must be a finite number.")
         exact = values.dtype.kind != "f" and int(values.max()) < 1 << 63
         return values.astype(np.int64 if exact else np.float64)

@@ -1,0 +1,5 @@
+"""Which vertices reach which."""
+
+from .index import ReachabilityIndex, reachable
+
+__all__ = ["ReachabilityIndex", "reachable"]
