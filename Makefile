@@ -7,7 +7,7 @@ KILLS ?= 10000
 # Without stored bytecode, every rank of every launch would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-portable test-cluster lint docs chaos bench clean
+.PHONY: demo test test-long test-portable test-cluster lint docs chaos endurance fuzz bench clean
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -56,6 +56,13 @@ build/mpich/bin/mpiexec: | $(VENV)/.base
 chaos: $(VENV)/.test build/mpich/bin/mpiexec
 	"$(BIN)/python" tests/chaos/campaign.py --kills $(KILLS) --mpich build/mpich/bin/mpiexec \
 		$$([ "$$(id -u)" != 0 ] || echo --namespaces) --record build/chaos.jsonl --publish docs/chaos.md
+
+endurance: $(VENV)/.test
+	"$(BIN)/python" tests/chaos/endurance.py --minutes 30
+
+fuzz: $(VENV)/.test
+	ulimit -v 8000000; NUMBA_BOUNDSCHECK=1 PLANARIA_FUZZ_EXAMPLES=2000 \
+		"$(BIN)/python" -m pytest --quiet tests/fuzz
 
 bench: $(VENV)/.bench
 	for area in benchmarks/bench_*.py; do "$(BIN)/python" $$area || exit; done
