@@ -32,6 +32,7 @@ SECTIONS = {
     "TPC-H": "",
     "Files": "",
     "Start-up": "",
+    "Sessions and the report": "",
     "Ten times the edges": "",
     "Fault tolerance": "",
     "The cost of a kill": "",

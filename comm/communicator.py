@@ -61,6 +61,8 @@ class Communicator:
         self.exchanges = 0
         self.failures: list[Failure] = []
         self.messages_sent = self.bytes_sent = 0
+        self.waited = 0.0
+        """The seconds spent on sending, receiving and agreeing, most of it waiting for others."""
         self.on_kill: Callable[[Kill], None] | None = None
         self.on_failure: Callable[[list[int]], None] | None = None
         """Called with the dead ranks before the program learns of them."""
@@ -284,7 +286,9 @@ class Communicator:
             self._die(self._doom, {rank: sends[rank] for rank in reached})
         self.messages_sent += len(sends)
         self.bytes_sent += sum(len(frame) for frames in sends.values() for frame in frames)
+        start = time.perf_counter()
         arrived, fine = self._transport.transfer(tag, sends, sources)
+        self.waited += time.perf_counter() - start
         self._fine &= fine
         return arrived
 
@@ -315,9 +319,11 @@ class Communicator:
     def _conclude(self, vote: int = 0) -> int:
         """Agree on whether the transfers since the last agreement worked, or on who is left."""
         leaving = self._doom if self._simulate else None
+        start = time.perf_counter()
         verdict = self._agree(
             vote | (_FINE if self._fine and not leaving else 0), unless_failed=_FINE
         )
+        self.waited += time.perf_counter() - start
         if verdict & _FINE:
             return verdict ^ _FINE
         dead: list[int] = []
@@ -340,7 +346,9 @@ class Communicator:
         self.members = tuple(sorted(set(self.members).difference(dead)))
         self.failures += (Failure(rank, self.exchanges) for rank in dead)
         if self.on_failure:
+            start = time.perf_counter()
             self.on_failure(dead)
+            self.waited += time.perf_counter() - start
         raise RankFailure(dead)
 
     def _agree(self, bits: int, unless_failed: int = 0) -> int:

@@ -27,7 +27,7 @@ _JOB = [
     f"PLANARIA_{name}"
     for group in (
         ("HOST_STORE", "HOST_DISK", "CHECKPOINT_DIR", "RESUME", "IDENTITY", "TIGHT"),
-        ("LAUNCH_RANKS", "DOMAINS", "KILL", "SIMULATE"),
+        ("LAUNCH_RANKS", "DOMAINS", "KILL", "SIMULATE", "PROFILE"),
     )
     for name in group
 ]

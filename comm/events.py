@@ -204,6 +204,47 @@ class Stage(JobEvent):
     rss: int
 
 
+class MeasuredStage(Stage):
+    """What a rank sends in its place if there is an event log. Times are seconds."""
+
+    line: str | None
+    waited: float
+    """In MPI, for other ranks and for the network. The rest of the stage is work."""
+    redone: float
+    """The work on cached blocks that a failure had taken."""
+    rows_in: int
+    rows_out: int
+    profile: list[tuple[int, str, str | None, float, int, int]]
+    """Of the costliest operators: node, name, line, own time, rows made or -1, calls in Python."""
+    slowest: tuple[int, float]
+    """A block, or -1, and its time."""
+    routed: int
+    hot_keys: list[tuple[str, int]]
+    """How many items were sent by key, and how many of them had each of the commonest."""
+    spilled: int
+    held: int
+    """The bytes at rest in memory."""
+    limit: int | None
+    peak: int
+    spare: int
+    """This rank's share of the memory that its host has left."""
+
+
+class Blocks(JobEvent):
+    """The rank has finished so many blocks of a long stage. A death would not lose those."""
+
+    kind = "blocks"
+    node: int
+    done: int
+
+
+class Waiting(JobEvent):
+    """The rank has been waiting for others since then. Only a long wait is told, and once."""
+
+    kind = "waiting"
+    since: float
+
+
 class TaskWork(JobEvent):
     """What a rank has done of a ``map_tasks`` stage since ``start``, when it last said so.
 

@@ -31,6 +31,7 @@ from .events import (
     Release,
     Stop,
     Survived,
+    Waiting,
 )
 
 BEAT_SECONDS = 0.5
@@ -153,6 +154,7 @@ class Link:
         self._proceed.wait(_ANSWER_SECONDS)
 
     def _keep_in_touch(self) -> None:
+        told = None
         try:
             while True:
                 match self._channel.receive(BEAT_SECONDS):
@@ -172,6 +174,9 @@ class Link:
                     since = self.comm.waiting_since
                     waited = 0.0 if since is None else time.monotonic() - since
                     self.send(Heartbeat(self.comm.exchanges, waited))
+                    if waited > BEAT_SECONDS / 2 and since != told:
+                        told = since
+                        self.send(Waiting(time.time() - waited))
         except (EOFError, OSError):
             # The launcher is dead or out of reach, and may already have replaced this rank.
             os.kill(os.getpid(), signal.SIGKILL)

@@ -52,6 +52,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "host_store": os.fspath,
     "host_disk": os.fspath,
     "tight": _flag,
+    "profile": _flag,
     "identity": lambda given: json.loads(given) if isinstance(given, str) else dict(given),
     "launch_ranks": _at_least(1),
 }
@@ -75,6 +76,8 @@ class Settings:
     """One on each host's disk, for what does not fit there."""
     tight: bool = False
     """Keep all data at rest on disk, because a rank has run out of memory."""
+    profile: bool = False
+    """Measure each operator, for the event log and the report."""
     identity: dict[str, Any] = field(default_factory=dict)
     """What a checkpoint must have in common with this job: its script and arguments."""
     launch_ranks: int | None = None

@@ -94,14 +94,14 @@ class Supervisor:
         stack.callback(agents.dismiss_local)
         stack.enter_context(claimed(contact))
         contact = replace(contact, cramped=not has_room_for_mpi(contact))
-        log_path = options.events
-        if options.report and not log_path:
-            descriptor, log_path = tempfile.mkstemp(".jsonl", f"{job}-")
-            os.close(descriptor)
-            own.append(log_path)
         for temporary in own:
             agents.keep_until_the_end(temporary)
-        log = EventLog(log_path, self._command, self._ranks)
+        page = None
+        if options.report:
+            from .reporting.report.live import LivePage
+
+            page = LivePage(options.report)
+        log = EventLog(options.events, self._command, self._ranks, page)
         stack.callback(log.close)
         prober = Prober(self._mpi, contact, agents)
         stack.callback(prober.close)
@@ -130,6 +130,8 @@ class Supervisor:
         settings = self._options.settings()
         settings["PLANARIA_LAUNCH_RANKS"] = str(self._ranks)
         settings["PLANARIA_IDENTITY"] = json.dumps(self._task.identity())
+        if self._options.events or self._options.report:
+            settings["PLANARIA_PROFILE"] = "1"
         given = os.environ | settings
         if given.get("PLANARIA_CHECKPOINT_DIR") and not given.get("PLANARIA_CHECKPOINT_SECONDS"):
             settings["PLANARIA_CHECKPOINT_SECONDS"] = str(DISK_CHECKPOINT_SECONDS)
@@ -173,13 +175,8 @@ class Supervisor:
         log.close()
         if log.problem:
             display.line(2, f"planaria: the event log {log.path} is incomplete: {log.problem}")
-        if self._options.report and log.path:
-            from .reporting.report import write_report
-
-            try:
-                write_report(log.path, self._options.report)
-            except OSError as problem:
-                display.line(2, f"planaria: cannot write {self._options.report}: {problem}")
+        if log.page and log.page.problem:
+            display.line(2, f"planaria: cannot write {self._options.report}: {log.page.problem}")
         return Outcome(ending, summary, launcher.signal, launcher.requests == {signal.SIGUSR1})
 
     def _clean_up(self, parts: Parts, launcher: Launcher, lost: set[str]) -> None:

@@ -58,6 +58,8 @@ class HostFiles:
         warn: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.usage, self.spilled = Usage(), 0
+        self.overflow = 0
+        """The bytes that have gone to disk for want of memory, and not as history."""
         self.budget = Budget(limit, comm.hosts.count(comm.hosts[comm.rank]))
         self._spill_dir, self._warn = spill_dir, warn
         self._folders = Folders(comm, topic, memory, disk) if memory else None
@@ -242,6 +244,7 @@ class HostFiles:
         blob = file.append(parts, size, checksum)
         self._spills[lasting] = file
         self.spilled += size
+        self.overflow += 0 if lasting else size
         return blob
 
     def _create(self, suffix: str) -> tuple[str, int]:

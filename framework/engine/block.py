@@ -17,12 +17,14 @@ _BRIEF.maxtuple = _BRIEF.maxlist = _BRIEF.maxdict = 12
 
 
 class CurrentBlock:
-    __slots__ = ("activity", "draws", "index", "input", "reread", "suspect")
+    __slots__ = ("activity", "draws", "index", "input", "profile", "reread", "suspect")
 
     def __init__(self, index: int, activity: Activity, suspect: bool) -> None:
         self.index, self.activity = index, activity
         self.suspect = suspect
         """Whether a rank has died on this block, so that each item is worth noting."""
+        self.profile: Any = None
+        """The rank's `Profile`, if the job has an event log."""
         self.input: Hasher | None = None
         """While a source is at work, the digest of what it has read."""
         self.reread = False
@@ -45,6 +47,17 @@ def observe(data: Any, decoded: bool = False) -> None:
         block.input.add(data)
 
 
+def current_profile() -> Any:
+    block = current_block.get()
+    return None if block is None else block.profile
+
+
+def per_item(count: int) -> None:
+    """Tell the report that a function in Python is about to be called for so many items."""
+    if (profile := current_profile()) is not None:
+        profile.per_item(count)
+
+
 def briefly(item: Any) -> str:
     """An item, as a message shows it."""
     return _BRIEF.repr(tuple(item) if isinstance(item, tuple) else item)
@@ -64,6 +77,7 @@ class ItemWatch:
         """The items of each list or range."""
         block = current_block.get()
         for batch in batches:
+            per_item(len(batch))
             self._current = batch, (rest := iter(batch))
             yield _noting(rest, block.activity) if block is not None and block.suspect else rest
             self._current = None

@@ -17,6 +17,8 @@ class Meter:
         """This rank's bytes so far."""
         self.totals = (0, 0)
         """All ranks' shuffled and backed-up bytes, as of the last action."""
+        self.profile: Any = None
+        """A `Profile`, if someone will read its figures."""
         self._counted = (0, 0)
         self._comm = comm
         self._seconds: Counter[str] = Counter()
@@ -57,11 +59,14 @@ class Meter:
         inputs, operators = _stage_of(step)
         start, before, ok = time.time(), (self.shuffled, self.backed_up, self.received), False
         self.send(events.StageBegin(step.id, step.name))
+        if self.profile is not None:
+            self.profile.begin(step)
         try:
             yield
             ok = True
         finally:
-            event = events.Stage(
+            figures = self.profile.figures() if self.profile is not None else {}
+            event = (events.MeasuredStage if figures else events.Stage)(
                 node=step.id,
                 name=step.name,
                 type=step.kind,
@@ -74,6 +79,7 @@ class Meter:
                 backed_up=self.backed_up - before[1],
                 received=self.received - before[2],
                 rss=platform.resident_bytes(),
+                **figures,
             )
             self.send(event)
 

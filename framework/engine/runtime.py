@@ -45,6 +45,10 @@ class Runtime:
             platform.keep_freed_memory()
         folders = settings.host_store, settings.host_disk
         self.files = HostFiles(comm, topic, *folders, at_rest, settings.spill_dir, self.notice)
+        if settings.profile and self.meter.link is not None:
+            from .profile import Profile
+
+            self.meter.profile = Profile(comm, self.files, memory, self.meter.send)
         self.storage = Storage(self.files, settings.spill_dir, limited=memory is not None)
         self.log, self.history = Log(self.files), History(self.files, memory)
         self.digests = Digests(self.files)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..columns import Batch, Columns, items
+from ..engine.block import per_item
 from ..primitives import Primitives
 from .exact import ColumnSums, add_exactly, exact_sum
 from .ordered.arguments import NOT_GIVEN
@@ -110,6 +111,7 @@ def reduce_fold(fn: Callable[[Any, Any], Any], initial: Any) -> Fold:
     def of(batch: Batch) -> Any:
         if isinstance(fn, np.ufunc) and isinstance(batch, np.ndarray):
             return exact_sum(batch) if fn is np.add else items(fn.reduce(batch, keepdims=True))[0]
+        per_item(len(batch))
         rest = iter(items(batch))
         # fn may update its left argument, which other actions of the pass must not see.
         return reduce(fn, rest, deepcopy(next(rest)))

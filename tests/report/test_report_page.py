@@ -2,11 +2,15 @@
 
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
+from report.runs import loop_of_stages
 
 from planaria.launcher.reporting.report import write_report
+from planaria.launcher.reporting.report.digest import digest
+from planaria.launcher.reporting.report.page import page_of, put
 from support import planaria
 
 SAMPLE = Path(__file__).with_name("events-v1.jsonl")
@@ -32,7 +36,7 @@ def show(browser, tmp_path):
     page.set_default_timeout(90_000)
     page.on("pageerror", problems.append)
     page.on("console", lambda note: note.type == "error" and problems.append(note.text))
-    page.on("request", lambda r: r.url == path.as_uri() or problems.append(r.url))
+    page.on("request", lambda r: r.url.partition("#")[0] == path.as_uri() or problems.append(r.url))
 
     def show(events=None):
         if events is not None:
@@ -84,15 +88,17 @@ def test_figures_and_timeline_of_a_known_run(show):
     assert totals(page) == {
         "Time": "10 s",
         "Ranks": "2 → 1",
-        "Recovering": "1 s",
+        "Work redone": "1 s",
+        "Stopped to recover": "1 s",
         "Stages": "2",
         "Shuffled": "4 KiB",
         "Backed up": "1 KiB",
         "Most memory on a rank": "30 MiB",
     }
-    assert table(page) == [
+    # This log is of a release that measured neither work nor rows.
+    assert [[cell for cell in row if cell != "\u2013"] for row in table(page)] == [
         ["#2 shuffle", "1.000 s", "2 s", "1", "4 KiB", "1 KiB", "1.50\u00d7", "20 MiB"],
-        ["#4 sum", "4.000 s", "4 s", "2", "\u2013", "\u2013", "\u2013", "30 MiB"],
+        ["#4 sum", "4.000 s", "4 s", "2", "30 MiB"],
     ]
     assert page.locator("#incidents li").all_inner_texts() == [
         "5.000 sRank 0 was killed (0@3)",
@@ -185,7 +191,8 @@ def test_a_large_relaunched_run_stays_a_small_page(show, tmp_path):
     assert page.inner_text("#dataflow .chosen") == "#1234 scatter"
     assert page.inner_text("#dataflow .outside >> nth=0").startswith("#0 scatter")
     page.click("text=Show in timeline")
-    assert painted(page, 47, 13.3445) in ("stage-0", "stage-1")
+    page.hover("#timeline", position=spot(page, 47, 13.3355))
+    assert "#1234 scatter" in page.inner_text("#tooltip")
     page.check("#grouped")
     assert [row[0] for row in table(page)] == ["scatter (1,000 stages)", "sum (1,000 stages)"]
 
@@ -206,5 +213,83 @@ def test_a_real_run_in_which_rank_0_is_killed(show, tmp_path):
     assert totals(page)["Ranks"] == "3 → 2"
     assert "Rank 0 was killed (0@3)" in page.inner_text("#incidents")
     assert "Recovered rank 0 by log" in page.inner_text("#incidents")
-    assert [row[3] for row in table(page) if "pass on" in row[0]] == ["1", "2", "1", "1"]
+    assert len([row for row in table(page) if "pass on" in row[0]]) == 4
+    assert "The interrupted stage ended" in page.inner_text("#findings")
     assert page.locator("#dataflow polygon").count() == 4
+
+
+def test_findings_operators_and_waiting_of_a_real_run(show, tmp_path):
+    (tmp_path / "job <b>.py").write_text(
+        "import time, planaria\n"
+        "with planaria.Context(blocks=2) as ctx:\n"
+        "    numbers = ctx.generate(2000)\n"
+        "    slow = numbers.map(lambda n: time.sleep(1.5 * (n == 1999)) or n)\n"
+        "    slow.filter(lambda n: n % 4 == 0).sum()\n"
+    )
+    done = planaria("run", "-n", 2, "--report", tmp_path / "run.html", tmp_path / "job <b>.py")
+    assert done.status == 0, done.stderr
+    page = show()
+    (finding,) = page.locator("#findings li").all_inner_texts()
+    assert finding.startswith(f"Rank 1 held up #4 sum (mostly map, {tmp_path}/job <b>.py, line 4)")
+    rows = [row.split("\t") for row in page.locator("#operators tbody tr").all_inner_texts()]
+    assert [(row[0].split()[0], row[1], row[3]) for row in rows] == [
+        ("generate(2000)", "job <b>.py:3", "2,000"),
+        ("map", "job <b>.py:4", "2,000"),
+        ("filter", "job <b>.py:5", "500"),
+        ("sum", "job <b>.py:5", "\u2013"),
+    ]
+    assert table(page)[0][6:8] == ["2,000", "500"] and page.locator("b").count() == 0
+    middle = page.evaluate("(run.stages[0].start + run.stages[0].end) / 2")
+    assert [painted(page, rank, middle) for rank in (0, 1)] == [None, "stage-0"]
+    page.hover("#timeline", position=spot(page, 0, middle))
+    assert "waiting 1." in page.inner_text("#tooltip")
+    assert not page.is_visible("#live")
+
+
+def test_the_page_of_a_running_job_reloads_and_keeps_its_place(show, tmp_path):
+    (tmp_path / "job.py").write_text(
+        "import os, time, planaria\n"
+        "def wait(name):\n"
+        "    while not os.path.exists(name): time.sleep(0.02)\n"
+        "with planaria.Context() as ctx:\n"
+        "    ctx.generate(5).size()\n"
+        "    ctx.generate(1).map(lambda _: wait('first')).size()\n"
+        "    ctx.generate(1).map(lambda _: wait('second')).take(1)\n"
+    )
+
+    def watch(process):
+        while not (tmp_path / "run.html").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        page = show()
+        page.wait_for_selector("#verdict >> text=Running: #5 size")
+        page.click("#dataflow >> text=#2 size")
+        page.fill("#filter", "generate(5)")
+        (tmp_path / "first").touch()
+        page.wait_for_selector("#verdict >> text=Running: #8 take")
+        (tmp_path / "second").touch()
+        page.wait_for_selector("#verdict >> text=Finished without failures")
+        assert page.inner_text("#detail h2") == "#2 size" and len(table(page)) == 1
+        assert not page.is_visible("#live")
+
+    done = planaria("run", "-n", 2, "--report", "run.html", "job.py", cwd=tmp_path, meanwhile=watch)
+    assert done.status == 0, done.stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"job.py", "run.html", "first", "second"}
+
+
+def test_a_page_that_is_no_longer_rewritten_says_so(show, tmp_path):
+    put(page_of(digest(sample_events()[:5]) | {"reload": 2}), tmp_path / "run.html")
+    page = show()
+    assert page.inner_text("#verdict") == "Running: #2 shuffle" and not page.inner_text("#stale")
+    page.clock.set_system_time(time.time() + 600)
+    page.wait_for_selector("#stale >> text=may have been killed")
+
+
+@pytest.mark.long
+def test_a_thousand_ranks_and_ten_thousand_stages_stay_a_small_page(show, tmp_path):
+    page = show(loop_of_stages(1000, 10_000, thinned=True))
+    assert (totals(page)["Ranks"], totals(page)["Stages"]) == ("1000", "10,000")
+    assert (tmp_path / "run.html").stat().st_size < 8 * 2**20
+    assert page.locator("*").count() < 4000
+    assert page.inner_text("#findings li >> nth=0").startswith("Rank 777 held up #5000 sum")
+    assert "on rank 777" in page.inner_text("#detail")

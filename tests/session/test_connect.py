@@ -130,6 +130,31 @@ def test_ctrl_c_cancels_in_place_and_keeps_nothing_wrong(ctx, tmp_path, swallowe
     assert numbers.all_gather() == [0, 1, 2, 3] and ctx.report()["restarts"] == 0
 
 
+def test_a_cancelled_sweep_goes_on_with_the_tasks_that_are_left(ctx, tmp_path):
+    @dataclasses.dataclass
+    class Result:
+        number: int
+
+    def task(number):
+        with open(tmp_path / "calls", "a") as calls:
+            print(number, file=calls)
+        if number == 11 and not (tmp_path / "started").exists():
+            while len((tmp_path / "calls").read_text().split()) < 12:
+                time.sleep(0.01)
+            (tmp_path / "started").touch()
+            time.sleep(600)
+        return Result(12 // number)
+
+    sweep = ctx.generate(12).map_tasks(task, on_error="keep")
+    interrupted(sweep.size, tmp_path / "started")
+    failed, *results = sweep.all_gather()
+    assert isinstance(failed, planaria.TaskFailed) and results == [
+        Result(12 // n) for n in range(1, 12)
+    ]
+    calls = (tmp_path / "calls").read_text().split()
+    assert calls.count("11") == 2 and len(calls) <= 14 and ctx.report()["restarts"] == 0
+
+
 def test_a_cancelled_write_leaves_no_file(ctx, tmp_path):
     (tmp_path / "out").mkdir()
 

@@ -76,6 +76,27 @@ def test_a_death_is_recovered_while_idle_and_at_work(tmp_path, no_ulfm):
         assert ways == ["relaunch" if no_ulfm else "log"] * 2
 
 
+@pytest.mark.parametrize("no_ulfm", [pytest.param(False, marks=pytest.mark.long), True])
+def test_a_sweep_keeps_its_results_through_deaths(tmp_path, no_ulfm):
+    def task(number):
+        with open(tmp_path / "calls", "a") as calls:
+            print(number, file=calls)
+        if number == 15 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getppid(), signal.SIGKILL)
+            time.sleep(60)
+        return number, os.urandom(4)
+
+    with planaria.connect(ranks=3, no_ulfm=no_ulfm) as ctx:
+        sweep = ctx.generate(24).map_tasks(task)
+        results, calls = sweep.all_gather(), (tmp_path / "calls").read_text().split()
+        assert [number for number, _ in results] == list(range(24)) and 25 <= len(calls) <= 27
+        os.kill(pids(ctx)[0], signal.SIGKILL)
+        assert sweep.all_gather() == results
+        assert (tmp_path / "calls").read_text().split() == calls
+        assert len(ctx.report()["failures"]) == 2
+
+
 def test_a_host_is_lost_in_an_action(tmp_path):
     with planaria.connect(ranks=2, domains="a,b", kill_host="a@8") as ctx:
         counted = Counted(ctx, tmp_path)

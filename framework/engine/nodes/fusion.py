@@ -25,8 +25,13 @@ def working_on(runtime: Runtime, step: Node, block: int) -> Iterator[list[Any]]:
     """Give the block of each of a step's parents, for the step to use inside."""
     current = CurrentBlock(block, runtime.activity, (step.id, block) in runtime.suspects)
     token = current_block.set(current)
+    current.profile = profile = runtime.meter.profile
     try:
+        if profile is not None:
+            profile.begin_block()
         yield _Pass(runtime, step, current).inputs()
+        if profile is not None:
+            profile.end_block(step, block)
     finally:
         runtime.activity.end()
         current_block.reset(token)
@@ -70,7 +75,8 @@ class _Pass:
                 reread.update(parent.id for parent in node.parents)
         for node in self._nodes:
             if node.has(self._block):
-                self._readers[node.id] = partial(node.read, self._block)
+                read = partial(node.read, self._block)
+                self._readers[node.id] = partial(self._measured, node, read, is_input=True)
             elif isinstance(node, Cache) and node.id in reread:
                 self._readers[node.id] = self._fill(node)
             else:
@@ -82,10 +88,29 @@ class _Pass:
         return (self._readers[node.id] if self._uses[node.id] else self._readers.pop(node.id))()
 
     def _fill(self, cache: Cache) -> Callable[[], Any]:
-        cache.fill(self._runtime, self._block, self._use(cache.parents[0]))
+        def fill() -> None:
+            cache.fill(self._runtime, self._block, self._use(cache.parents[0]))
+
+        profile, digests = self._current.profile, self._runtime.digests.rows.get(cache.shape)
+        again = digests is not None and digests[self._block] != 0
+        if profile is None:
+            fill()
+        else:
+            profile.call(cache, fill)
         before, self._since = self._since, time.perf_counter()
         cache.seconds += self._since - before
-        return partial(cache.read, self._block)
+        if again and profile is not None:
+            profile.redone += self._since - before
+        return partial(self._measured, cache, partial(cache.read, self._block), is_input=False)
+
+    def _measured(self, node: Node, make: Callable[[], Any], is_input: bool) -> Any:
+        """A node's block. If a report is wanted, its time and rows are counted."""
+        if (profile := self._current.profile) is None:
+            return make()
+        if node.is_step and node.single:
+            return profile.received(node, make())
+        value = profile.call(node, make)
+        return value if node.single else profile.stream(node, iter(value), is_input)
 
     def _compute(self, node: Node, place: int | None) -> Callable[[], Any]:
         inputs = list(map(self._use, node.parents))
@@ -107,7 +132,11 @@ class _Pass:
     def _call(self, node: Local, place: int | None, inputs: list[Any]) -> Any:
         activity = self._runtime.activity
         before = activity.switch(place or 0)
-        value = node.function.load()(self._block, *inputs)
+        value = self._measured(
+            node,
+            lambda: node.function.load()(self._block, *inputs),
+            is_input=all(parent.single for parent in node.parents),
+        )
         activity.switch(before)
         if not node.single and place is not None and activity.noted:
             value = self._announced(place, iter(value))

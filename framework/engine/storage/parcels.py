@@ -137,6 +137,11 @@ class Piece:
         """The size of the stored message."""
         return sum(self._entry[4]) if self._rows is None else self._serialized().nbytes
 
+    @property
+    def _length(self) -> int | None:
+        """Its rows, where that is known without loading it."""
+        return None if self._rows is None else self._rows.stop - self._rows.start
+
     def load(self) -> Any:
         """The message. It is read again at each call, from disk if it was spilled."""
         if self._rows is None:

@@ -1,12 +1,13 @@
 """Taking keys out of batches, and deciding which block each key belongs to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...columns import ArrowColumn, Batch, Columns, items
+from ...engine.block import current_profile, per_item
 from ...ranges import share
 from ..ordered.order import Key, column_names, field, held_field, names_of
 from .hashing import hash_keys
@@ -31,6 +32,7 @@ def keys_of(batch: Batch, key: Key) -> Any:
     if key is None:
         return keys_of(batch, batch.names) if isinstance(batch, Columns) else batch
     if callable(key):
+        per_item(len(batch))
         return [key(item) for item in items(batch)]
     if isinstance(key, str):
         return key_column(held_field(batch, key))
@@ -86,6 +88,8 @@ class Placement:
     key: Key
     blocks: int
     size: int | None = None
+    gathers_keys: ClassVar[bool] = True
+    """Whether all items of a key go to one block, however many they are."""
 
     def codes(self, batch: Batch) -> np.ndarray:
         """The code of each item."""
@@ -94,13 +98,29 @@ class Placement:
 
     def destinations(self, batch: Batch) -> np.ndarray:
         """The block of each item."""
-        codes = self.codes(batch)
+        profile = current_profile() if self.gathers_keys else None
+        codes = self.codes(batch) if profile is None else self._watched_codes(batch, profile)
         if self.size is not None:
             starts = [self.span(block).start for block in range(1, self.blocks)]
             return np.searchsorted(np.array(starts, np.uint64), codes, "right")
         codes >>= 32
         codes *= self.blocks
         codes >>= 32
+        return codes
+
+    def _watched_codes(self, batch: Batch, profile: Any) -> np.ndarray:
+        """`codes`, while the report looks for a hot key. A key function is called only once."""
+        source = self
+        if callable(self.key):
+            batch, source = keys_of(batch, self.key), replace(self, key=None)
+        codes, names = source.codes(batch), getattr(source.key, "names", source.key)
+
+        def key_at(row: int) -> Any:
+            key = key_objects(keys_of(batch[row : row + 1], names))[0]
+            return key[0] if isinstance(names, tuple | list) and len(names) == 1 else key
+
+        if names != ():
+            profile.routed(codes, key_at)
         return codes
 
     def span(self, block: int) -> range:

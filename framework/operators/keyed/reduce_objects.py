@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import Batch, Column, Columns, Text, items, nbytes
+from ...engine.block import per_item
 from ..ordered.order import Key
 from .counting import counted, is_addition
 from .external import whole
@@ -98,6 +99,7 @@ class ObjectReduce:
             batches = counted(batches, self.budget)
         for batch in batches if self.budget is None else cut(batches, self.budget // 4):
             if self.pairs:
+                per_item(len(batch))
                 table.add(_pairs_of(batch))
             elif len(batch):
                 keys = key_objects(keys_of(batch, self.key))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....tags import stored_as
 from ...columns import ArrowColumn, Batch, Column, Columns, Text, items, take
+from ...engine.block import per_item
 from .argsort import sortable, stable_order, words_of
 
 Key: TypeAlias = Callable[[Any], Any] | str | Sequence[str] | None
@@ -89,6 +90,7 @@ class Order:
         if self.key is None and not is_records:
             return _comparable_all(items(batch))
         if callable(self.key):
+            per_item(len(batch))
             return _comparable_all([self.key(item) for item in items(batch)])
         names = names_of(batch) if self.key is None else column_names(self.key)
         fields = [_comparable_field(items(field(batch, name))) for name in names]

@@ -48,6 +48,7 @@ class Spreading(ByKey):
     hot: Any = None
     side: int = 0
     first: int = 0
+    gathers_keys = False
 
     def destinations(self, batch: Any) -> np.ndarray:
         blocks = super().destinations(batch)

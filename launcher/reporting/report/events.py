@@ -3,13 +3,16 @@
 import codecs
 import io
 import json
+import math
+import operator
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ....comm.events import Record as Record
 from ..eventlog import VERSION
 
+_NUMBERS, _HUGE = (int, float), 2**63
 _WAY_OUT = "Give the file that `--events FILE` wrote."
 
 
@@ -55,11 +58,13 @@ def read_events(path: str | os.PathLike[str]) -> Iterator[Record]:
 
 def number(event: Record, name: str, default: float = 0) -> float:
     """A numeric field. A report is most wanted when a run went wrong, so nothing is required."""
-    return event[name] if _is_number(event.get(name)) else default
+    value = event.get(name)
+    return value if isinstance(value, _NUMBERS) and -_HUGE < value < _HUGE else default
 
 
 def whole(event: Record, name: str, default: int = 0) -> int:
-    return int(number(event, name, default))
+    value = event.get(name)
+    return int(value) if isinstance(value, _NUMBERS) and -_HUGE < value < _HUGE else default
 
 
 def text(event: Record, name: str, default: str = "") -> str:
@@ -76,5 +81,31 @@ def numbers(event: Record, name: str) -> list[int]:
     return [int(value) for value in listed(event, name) if _is_number(value)]
 
 
+class Fields:
+    """Reads several numeric fields as `number` would, but checks them all at once.
+
+    A launcher gets an event from every rank for every stage, and this is most of their cost.
+    """
+
+    def __init__(self, *names: str) -> None:
+        self._names, self._get = names, operator.itemgetter(*names)
+
+    def __call__(self, event: Record) -> Sequence[Any]:
+        try:
+            if math.hypot(*(values := self._get(event))) < _HUGE:
+                return values
+        except (KeyError, TypeError, OverflowError):
+            pass
+        return [number(event, name) for name in self._names]
+
+
+def rows(entries: Any, size: int, numeric: slice) -> list[Any]:
+    """A list of rows of so many fields, of which some are numbers. Anything else has no rows."""
+    try:
+        return [row for row in entries if len(row) == size and math.hypot(*row[numeric]) < _HUGE]
+    except (KeyError, TypeError, OverflowError):
+        return []
+
+
 def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and abs(value) < 2**63
+    return isinstance(value, _NUMBERS) and abs(value) < _HUGE

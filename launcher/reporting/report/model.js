@@ -35,46 +35,42 @@ function formatSeconds(seconds) {
   return `${Number((seconds / size).toPrecision(3))} ${unit}`;
 }
 
-function unpackSpans(row) {
-  const spans = [];
-  for (const life of row.lives) {
-    let micros = 0;
-    for (let at = 0; at < life.spans.length; at += 6) {
-      const [wait, length, stage, outcome, received, kibibytes] = life.spans.slice(at, at + 6);
-      micros += wait;
-      spans.push({
-        rank: row.rank, attempt: life.attempt, stage: run.stages[stage], outcome, received,
-        start: micros / 1e6, end: (micros + length) / 1e6, rss: kibibytes * 1024,
-      });
-    }
+const formatCount = (n) => n.toLocaleString("en");
+
+// The page leaves out what is zero or empty, and has each text once.
+function unpackStage(packed, index) {
+  const word = (number) => run.words[number ?? 0];
+  const zeros = "start end seconds runs work waiting skew rss shuffled backed_up rows_in rows_out spilled";
+  const stage = { inputs: [], hot_keys: [], ...packed, index };
+  for (const key of zeros.split(" ")) stage[key] ??= 0;
+  for (const key of ["name", "type", "line"]) stage[key] = word(packed[key]);
+  stage.operators = (packed.operators ?? []).map(word);
+  stage.profile = (packed.profile ?? []).map(([name, line, seconds, rows, calls]) => (
+    { name: word(name), line: word(line), seconds, rows, calls }
+  ));
+  stage.spans = [];
+  for (let at = 0; at < (packed.spans?.length ?? 0); at += 9) {
+    const [rank, offset, length, work, outcome, received, rss, rows, spilled] = packed.spans.slice(at, at + 9);
+    const start = stage.start + offset / 1e6;
+    stage.spans.push({
+      rank, stage, outcome, received, rows, start,
+      end: start + length / 1e6, work: work / 1e6, rss: rss * 1024, spilled: spilled * 1024,
+    });
   }
-  return spans;
+  return stage;
 }
 
 // Each rank's part in a stage, over all the times that the stage ran.
 function perRank(stage) {
   const parts = new Map();
   for (const span of stage.spans) {
-    const part = parts.get(span.rank) ?? { rank: span.rank, seconds: 0, received: 0, rss: 0, runs: 0 };
+    const part = parts.get(span.rank) ?? { rank: span.rank, seconds: 0, work: 0, received: 0, rows: 0, spilled: 0, rss: 0 };
     part.seconds += span.end - span.start;
-    part.received += span.received;
+    for (const key of ["work", "received", "rows", "spilled"]) part[key] += span[key];
     part.rss = Math.max(part.rss, span.rss);
-    part.finished ||= !span.outcome;
-    part.runs++;
     parts.set(span.rank, part);
   }
-  return [...parts.values()];
-}
-
-function measure(stage) {
-  const parts = perRank(stage);
-  const received = parts.filter((part) => part.finished).map((part) => part.received);
-  stage.start = stage.spans.reduce((first, span) => Math.min(first, span.start), run.seconds);
-  stage.end = largest(stage.spans.map((span) => span.end));
-  stage.seconds = largest(parts.map((part) => part.seconds));
-  stage.runs = largest(parts.map((part) => part.runs));
-  stage.rss = largest(parts.map((part) => part.rss));
-  stage.skew = sum(received) ? (largest(received) * received.length) / sum(received) : 0;
+  return [...parts.values()].sort((a, b) => a.rank - b.rank);
 }
 
 // The names that took the most time get a colour each.
@@ -87,12 +83,18 @@ function assignColours() {
   return names.length > STAGE_COLOURS ? [...colours, ["other stages", "--other"]] : [...colours];
 }
 
-run.stages.forEach((stage, index) => Object.assign(stage, { index, spans: [] }));
-for (const row of run.ranks) {
-  row.spans = unpackSpans(row);
-  for (const span of row.spans) span.stage.spans.push(span);
+run.stages = run.stages.map(unpackStage);
+const stageById = new Map(run.stages.map((stage) => [stage.id, stage]));
+const rowByRank = new Map(run.ranks.map((row, index) => [row.rank, Object.assign(row, { index, spans: [] })]));
+for (const stage of run.stages) {
+  stage.inputs = stage.inputs.filter((id) => stageById.has(id)).map((id) => stageById.get(id).index);
+  for (const span of stage.spans) rowByRank.get(span.rank).spans.push(span);
 }
-run.stages.forEach(measure);
+for (const row of run.ranks) row.spans.sort((a, b) => a.start - b.start);
+// In a large run, the short stages have no spans of their own, and show as each rank's load.
+const foldedStages = run.stages.filter((stage) => stage.folded).sort((a, b) => a.start - b.start);
+// Whether a span that has not ended is still going on.
+const isRunning = (span) => Boolean(run.reload) && span.outcome === 2 && span.end >= run.seconds - 1e-3;
 const stageColours = assignColours();
 
 const selection = {

@@ -4,28 +4,30 @@ class Timeline {
   static LEFT = 64;
   static RIGHT = 12;
   static TOP = 24;
+  static WAITING = 0.28;
 
   constructor(canvas) {
     this.canvas = canvas;
     this.pen = canvas.getContext("2d");
     this.length = Math.max(run.seconds, 1e-3);
-    this.rowHeight = Math.max(3, Math.min(30, Math.floor(640 / run.ranks.length)));
+    this.rowHeight = Math.max(1, Math.min(30, Math.floor(640 / run.ranks.length)));
     this.height = Timeline.TOP + this.rowHeight * run.ranks.length + 6;
     this.from = 0;
     this.to = this.length;
     this.drag = null;
+    this.width = canvas.clientWidth;
     canvas.style.height = `${this.height}px`;
     canvas.onpointerdown = (event) => this.press(event);
     canvas.onpointermove = (event) => this.move(event);
     canvas.onpointerup = (event) => this.release(event);
     canvas.onpointercancel = () => { this.drag = null; this.draw(); };
     canvas.onpointerleave = () => { byId("tooltip").hidden = true; };
-    new ResizeObserver(() => this.draw()).observe(canvas);
+    new ResizeObserver(() => canvas.clientWidth === this.width || this.draw()).observe(canvas);
     matchMedia("(prefers-color-scheme: dark)").onchange = () => this.draw();
     selection.listeners.push(() => this.draw());
   }
 
-  get plotWidth() { return Math.max(1, this.canvas.clientWidth - Timeline.LEFT - Timeline.RIGHT); }
+  get plotWidth() { return Math.max(1, this.width - Timeline.LEFT - Timeline.RIGHT); }
   x(time) { return Timeline.LEFT + ((time - this.from) / (this.to - this.from)) * this.plotWidth; }
   time(x) { return this.from + ((x - Timeline.LEFT) / this.plotWidth) * (this.to - this.from); }
 
@@ -52,7 +54,8 @@ class Timeline {
     const style = getComputedStyle(canvas);
     const known = {};
     this.colour = (name) => (known[name] ??= style.getPropertyValue(name));
-    canvas.width = canvas.clientWidth * devicePixelRatio;
+    this.width = canvas.clientWidth; // asking for it at every bar would lay the page out each time
+    canvas.width = this.width * devicePixelRatio;
     canvas.height = this.height * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
@@ -61,7 +64,10 @@ class Timeline {
     pen.beginPath();
     pen.rect(Timeline.LEFT, 0, this.plotWidth + 6, this.height);
     pen.clip();
-    run.ranks.forEach((row, index) => this.drawRow(row, Timeline.TOP + index * this.rowHeight));
+    for (const row of run.ranks) for (const life of row.lives) this.bar(row, life.start, life.end, "--idle");
+    this.drawLoad();
+    for (const row of run.ranks) this.drawRow(row);
+    this.drawSelection();
     this.drawLaunchesAndCheckpoints();
     run.ranks.forEach((row, index) => this.drawDeaths(row, Timeline.TOP + (index + 0.5) * this.rowHeight));
     if (this.drag) {
@@ -95,34 +101,88 @@ class Timeline {
     pen.textAlign = "left";
   }
 
-  drawRow(row, top) {
+  get gap() { return this.rowHeight > 2 ? Math.ceil(this.rowHeight / 7) : 0; }
+
+  bar(row, start, end, colour, least = 1) {
+    const left = Math.max(this.x(start), 0);
+    const width = Math.min(this.x(end), this.width) - left;
+    if (width < 0) return;
+    const top = Timeline.TOP + row.index * this.rowHeight + this.gap / 2;
+    this.pen.fillStyle = this.colour(colour);
+    this.pen.fillRect(left, top, Math.max(least, width > 4 ? width - 1 : width), this.rowHeight - this.gap);
+  }
+
+  // One pixel for each rank and bin, stretched over the plot: the more work, the stronger.
+  drawLoad() {
+    const bins = largest(run.ranks.map((row) => row.load.length));
+    if (!bins) return;
+    const colour = this.colour("--load");
+    if (this.loadColour !== colour) {
+      const image = new ImageData(bins, run.ranks.length);
+      const [red, green, blue] = colour.match(/\w\w/g).map((hex) => parseInt(hex, 16));
+      const pixels = new Uint32Array(image.data.buffer);
+      const shades = Array.from({ length: 10 }, (_, ninths) => (
+        new Uint32Array(Uint8Array.of(red, green, blue, Math.round((255 * ninths) / 9)).buffer)[0]
+      ));
+      for (const { load, index } of run.ranks) {
+        for (let bin = 0; bin < load.length; bin++) pixels[index * bins + bin] = shades[load[bin]];
+      }
+      this.load = element("canvas", { width: bins, height: run.ranks.length });
+      this.load.getContext("2d").putImageData(image, 0, 0);
+      this.loadColour = colour;
+    }
+    // Only the bins in view, since far into a zoom the whole would be millions of pixels wide.
+    const first = Math.min(bins - 1, Math.floor(this.from / run.load_step));
+    const shown = Math.min(bins, Math.ceil(this.to / run.load_step)) - first;
+    const [left, right] = [first, first + shown].map((bin) => this.x(bin * run.load_step));
+    this.pen.imageSmoothingEnabled = false;
+    this.pen.drawImage(this.load, first, 0, shown, run.ranks.length, left, Timeline.TOP, right - left, this.rowHeight * run.ranks.length);
+    let painted = -Infinity;
+    for (const stage of foldedStages) {
+      if (stage.end < this.from || stage.start > this.to || this.x(stage.end) < painted + 1) continue;
+      const from = Math.max(0, this.x(stage.start));
+      painted = Math.min(this.x(stage.end), this.width);
+      this.pen.fillStyle = this.colour(stage.colour);
+      this.pen.fillRect(from, Timeline.TOP - 5, Math.max(1, painted - from), 4);
+    }
+  }
+
+  drawRow(row) {
     const { pen } = this;
-    const gap = Math.ceil(this.rowHeight / 7);
-    const y = top + gap / 2;
-    const height = this.rowHeight - gap;
-    const bar = (start, end, colour, least = 1) => {
-      const left = Math.max(this.x(start), 0);
-      const width = Math.min(this.x(end), this.canvas.width / devicePixelRatio) - left;
-      if (width < 0) return;
-      pen.fillStyle = this.colour(colour);
-      pen.fillRect(left, y, Math.max(least, width > 4 ? width - 1 : width), height);
-    };
-    for (const life of row.lives) bar(life.start, life.end, "--idle");
     // Of many spans within one pixel only the first is drawn, unless something went wrong in one.
     let painted = -Infinity;
     const pixel = (this.to - this.from) / this.plotWidth;
     for (const span of row.spans) {
       if (span.end < this.from || span.start > this.to) continue;
-      if (Math.abs(span.end - painted) < pixel && span.end - span.start < pixel && !span.outcome) continue;
-      bar(span.start, span.end, span.outcome ? "--interrupted" : span.stage.colour);
+      const length = span.end - span.start;
+      if (Math.abs(span.end - painted) < pixel && length < pixel && !span.outcome) continue;
+      const colour = span.outcome && !isRunning(span) ? "--interrupted" : span.stage.colour;
+      // A rank works on its blocks first, and then waits for the others.
+      if (length - span.work >= pixel) {
+        pen.globalAlpha = Timeline.WAITING;
+        this.bar(row, span.start, span.end, colour);
+        pen.globalAlpha = 1;
+      }
+      this.bar(row, span.start, span.start + span.work, colour);
       painted = span.end;
     }
-    for (const [start, end] of row.lives.flatMap((life) => life.recoveries)) bar(start, end, "--recovery", 2);
+    for (const life of row.lives) for (const [start, end] of life.recoveries) this.bar(row, start, end, "--recovery", 2);
+  }
+
+  drawSelection() {
+    const { pen } = this;
+    const { stage } = selection;
+    if (!stage) return;
+    const line = (from, to, y, height) => {
+      const left = Math.max(this.x(from), -2);
+      pen.fillRect(left, y, Math.max(2, Math.min(this.x(to), this.width) - left - 1), height);
+    };
     pen.fillStyle = this.colour("--ink");
-    for (const span of selection.stage?.spans ?? []) {
-      if (span.rank !== row.rank) continue;
-      const width = Math.max(2, this.x(span.end) - this.x(span.start) - 1);
-      pen.fillRect(this.x(span.start), y + height - Math.min(2, gap), width, Math.min(2, gap));
+    if (stage.folded || !this.gap) return line(stage.start, stage.end, Timeline.TOP - 8, 2);
+    const height = Math.min(2, this.gap);
+    for (const span of stage.spans) {
+      const bottom = Timeline.TOP + (rowByRank.get(span.rank).index + 1) * this.rowHeight - this.gap / 2;
+      line(span.start, span.end, bottom - height, height);
     }
   }
 
@@ -161,18 +221,26 @@ class Timeline {
     const grace = this.time(event.offsetX + 2) - time;
     const within = (slack) => ({ start, end }) => start - slack <= time && time <= end + slack;
     const span = row.spans.findLast(within(0)) ?? row.spans.findLast(within(grace));
-    return { row, span, time, grace, life: row.lives.findLast(within(3 * grace)) };
+    const stage = span?.stage ?? foldedStages.findLast(within(0)) ?? foldedStages.findLast(within(grace));
+    return { row, span, stage, time, grace, life: row.lives.findLast(within(3 * grace)) };
   }
 
-  describe({ row, span, time, grace, life }) {
+  describe({ row, span, stage, time, grace, life }) {
     const launch = life.attempt > 1 ? `, launch ${life.attempt}` : "";
     const lines = [`rank ${row.rank}${life.host && ` on ${life.host}`}${launch}`];
     if (life.died && Math.abs(time - life.end) <= 3 * grace) lines.push(`died at ${life.end.toFixed(3)} s`);
     const recovery = life.recoveries.find(([start, end]) => start - grace <= time && time <= end + grace);
     if (recovery) lines.push(`recovering for ${formatSeconds(recovery[1] - recovery[0])}`);
     if (span) {
-      lines.push(stageLabel(span.stage), `${formatSeconds(span.end - span.start)} ${OUTCOMES[span.outcome]}`);
+      const length = span.end - span.start;
+      const state = isRunning(span) ? `so far, ${count(life.blocks, "block")} done` : OUTCOMES[span.outcome];
+      lines.push(stageLabel(stage), `${formatSeconds(length)} ${state}`);
+      if (stage.work) lines.push(`work ${formatSeconds(span.work)}, waiting ${formatSeconds(Math.max(0, length - span.work))}`);
+      if (span.rows) lines.push(`${count(span.rows, "row")} in`);
       if (span.rss) lines.push(`received ${formatBytes(span.received)}, memory ${formatBytes(span.rss)}`);
+    } else if (stage) {
+      const ninths = row.load[Math.floor(time / run.load_step)] ?? 0;
+      lines.push(stageLabel(stage), `at work about ${Math.round((10 * ninths) / 9) * 10}% of the time here`);
     }
     return lines.join("\n");
   }
@@ -203,6 +271,6 @@ class Timeline {
     const [left, right] = [this.drag.from, event.offsetX].sort((a, b) => a - b);
     this.drag = null;
     if (right - left > 4) this.show(this.time(left), this.time(right));
-    else selection.choose(this.find(event).span?.stage ?? selection.stage);
+    else selection.choose(this.find(event).stage ?? selection.stage);
   }
 }
