@@ -21,7 +21,11 @@ if TYPE_CHECKING:
         local_clustering,
         vertex_triangles,
     )
+    from .cuts.cactus import MinimumCuts, all_minimum_cuts
     from .cuts.mincut import MinimumCut, minimum_cut
+    from .cuts.multiterminal import MultiterminalCut, multiterminal_cut
+    from .cuts.separators import VertexConnectivity, vertex_connectivity
+    from .cuts.updates import CutUpdates, minimum_cut_updates
     from .density.cores import core_numbers, k_core
     from .density.orientation import Orientation, orient_edges
     from .files import (
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
         to_scipy,
         write_graph,
     )
+    from .flows.cut_tree import CutTree, cut_tree
+    from .flows.maxflow import MaximumFlow, PairValues, maximum_flow, maximum_flows
     from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
     from .graph.frontier import Frontier
     from .routes.reachability import ReachabilityIndex, reachable
@@ -47,23 +53,31 @@ if TYPE_CHECKING:
         Subproblem,
         branch_and_bound,
     )
+    from .spanning.arborescence import Arborescence, minimum_arborescence
     from .text.wordcount import word_count
     from .traversal.paths import UNREACHED, bfs, shortest_paths
 
 __all__ = [
     "UNREACHED",
     "Adjacency",
+    "Arborescence",
     "Bridges",
     "Communities",
     "Components",
+    "CutTree",
+    "CutUpdates",
     "EdgeList",
     "Frontier",
     "GeometricGraph",
     "Graph",
+    "MaximumFlow",
     "MinimumCut",
+    "MinimumCuts",
+    "MultiterminalCut",
     "NotConverged",
     "Orientation",
     "PageRank",
+    "PairValues",
     "RandomGraph",
     "ReachabilityIndex",
     "Rounds",
@@ -75,7 +89,9 @@ __all__ = [
     "SpanningForest",
     "Subproblem",
     "TemporalDiameter",
+    "VertexConnectivity",
     "VertexValues",
+    "all_minimum_cuts",
     "bfs",
     "branch_and_bound",
     "bridges",
@@ -84,6 +100,7 @@ __all__ = [
     "count_five_cycles",
     "count_four_cycles",
     "count_triangles",
+    "cut_tree",
     "distances",
     "from_networkx",
     "from_scipy",
@@ -94,8 +111,13 @@ __all__ = [
     "label_propagation",
     "largest_component",
     "local_clustering",
+    "maximum_flow",
+    "maximum_flows",
+    "minimum_arborescence",
     "minimum_cut",
+    "minimum_cut_updates",
     "minimum_spanning_forest",
+    "multiterminal_cut",
     "nearest",
     "orient_edges",
     "pagerank",
@@ -109,6 +131,7 @@ __all__ = [
     "temporal_diameter",
     "to_networkx",
     "to_scipy",
+    "vertex_connectivity",
     "vertex_triangles",
     "word_count",
     "write_graph",
@@ -134,6 +157,13 @@ _HOMES = (
     "routes.reachability",
     "routes.shortest",
     "routes.temporal",
+    "flows.maxflow",
+    "flows.cut_tree",
+    "cuts.cactus",
+    "cuts.updates",
+    "cuts.separators",
+    "spanning.arborescence",
+    "cuts.multiterminal",
 )
 # Imported later by its former path, this module would take the place of the function.
 sys.modules[f"{__name__}.pagerank"] = sys.modules[pagerank.__module__]

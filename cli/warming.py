@@ -53,6 +53,19 @@ _OWN_LINES = {
         f"grid.txt --sources grid-ids.txt --targets grid-ids.txt {way}"
         for way in ("-o {output}", "--no-hierarchy")
     ],
+    "mincut": [
+        *(f"{graph} -o {{output}}" for graph in _VALUES["graph"]),
+        *(f"{graph} --local-edges 100" for graph in ("dense.txt", "weighted.txt")),
+        "ring.txt --all -o {output}",
+        "ring.txt --updates ring-updates.txt -o {output}",
+    ],
+    "maxflow": [
+        "weighted.txt --source 1 --sink 2 -o {output}",
+        "grid.txt --pairs grid-pairs.txt -o {output}",
+    ],
+    "cut-tree": ["grid.txt --pairs grid-pairs.txt -o {output}"],
+    "multiterminal": ["dense.txt --terminals terminals.txt --round-limit 1 --local-edges 100"],
+    "arborescence": [f"weighted.txt --root 1 {way}" for way in ("-o {output}", "--local-edges 9")],
     "temporal-diameter": ["weighted.txt"],
 }
 """The arguments of commands whose options exclude each other, or that need other inputs."""
@@ -171,6 +184,9 @@ def _write_inputs(folder: Path) -> None:
         "grid.txt": (f"{u} {u + step}" for u in range(900) for step in (1, 30, -1) if u + step),
         "grid-pairs.txt": (f"{u} {901 - u}" for u in range(1, 900)),
         "grid-ids.txt": map(str, range(1, 900, 9)),
+        "ring.txt": (f"{u} {(u + step) % 400}" for u in range(400) for step in (1, 2, 20)),
+        "ring-updates.txt": ("- 1 2", "+ 1 200", "+ 2 300"),
+        "terminals.txt": (" ".join(map(str, range(first, _VERTICES, 20))) for first in (0, 7, 14)),
         "words.txt": (f"word{u} é{v}" for u, v in edges),
         "table.csv": ("name,count,share", *(f'"n{u}",{v},{u / 7}' for u, v in edges)),
     }

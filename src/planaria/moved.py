@@ -116,6 +116,7 @@ NAMES = {
     "algorithms.graph.routing": {"anchor": "algorithms.graph.former:anchor"},
     "algorithms.graph.values": {"MAX_LOGS": "algorithms.graph.former:MAX_LOGS"},
     "algorithms.graph.survey": {"Survey": "IdStatistics", "survey": "id_statistics"},
+    "algorithms.mincut.flow_kernels": {"grow_sink": "algorithms.cuts.mincut.former:grow_sink"},
     "algorithms.remainder": {"Piece": "RemainderRows", "induced_piece": "induced_rows"},
     "checkpoint.pieces": {"Piece": "Fragment"},
     "cli.contact": {"rank_of": "comm.environment:rank_of", "start_warden": "start_agent"},

@@ -61,6 +61,30 @@ def minimum_cut(
     ...     cut.value, cut.side.ids_where().to_numpy("id").tolist()
     (2, [4, 5])
     """
+    graph = graph_to_cut(graph, core, weighted, seed, local_edges, checkpoint_every)
+    rounds = Rounds(graph.ctx, "contractions", checkpoint_every, graph)
+    search = partial(_search, heuristic, local_edges, seed, rounds)
+    weights = survey_weights(graph) if graph.weighted else None
+    if weights is None or weights.exact:
+        return with_smaller_side(graph, *search(Level(graph)))
+    scale = scale_for(weights, weights.least_degree)
+    while True:
+        _, side = search(Level(graph, scale))
+        value = cut_weight(graph, side, weights.whole)
+        if (finer := finer_scale(weights, scale, value)) is None:
+            return with_smaller_side(graph, value, side)
+        scale = finer
+
+
+def graph_to_cut(
+    graph: Graph,
+    core: int | None,
+    weighted: bool,
+    seed: int,
+    local_edges: int,
+    checkpoint_every: int | None,
+) -> Graph:
+    """Check the options of `minimum_cut`, and give the simple graph that they describe."""
     check_local_edges(local_edges)
     if seed < 0:
         raise InputError(f"The seed is {seed}; it must be 0 or more.")
@@ -77,19 +101,7 @@ def minimum_cut(
     if graph.vertex_count < 2:
         what = "the graph" if core is None else "the largest component"
         raise InputError(f"A cut needs two vertices, but {what} has {graph.vertex_count}.")
-
-    rounds = Rounds(graph.ctx, "contractions", checkpoint_every, graph)
-    search = partial(_search, heuristic, local_edges, seed, rounds)
-    weights = survey_weights(graph) if graph.weighted else None
-    if weights is None or weights.exact:
-        return _with_smaller_side(graph, *search(Level(graph)))
-    scale = scale_for(weights, weights.least_degree)
-    while True:
-        _, side = search(Level(graph, scale))
-        value = cut_weight(graph, side, weights.whole)
-        if (finer := finer_scale(weights, scale, value)) is None:
-            return _with_smaller_side(graph, value, side)
-        scale = finer
+    return graph
 
 
 def _search(
@@ -103,7 +115,7 @@ def _search(
     return search.bound, level.graph.values(search.side().cache()) > 0
 
 
-def _with_smaller_side(graph: Graph, value: float, side: VertexValues) -> MinimumCut:
+def with_smaller_side(graph: Graph, value: float, side: VertexValues) -> MinimumCut:
     size, count = int(side.sum()), graph.vertex_count
     if 2 * size > count or (2 * size == count and not (side & (graph.numbers() == 0)).any()):
         return MinimumCut(value, ~side, count - size)

@@ -3,70 +3,69 @@
 import numpy as np
 
 from ....framework.jit import kernel
+from ...flows.dinitz_kernels import add_terminal, augment, clear_flow, drop_terminals, reach
+from ...flows.network import SINKS, SOURCES, STEPS
 
 
 @kernel
-def grow_sink(
+def grow_sinks(
     offsets: np.ndarray,
-    targets: np.ndarray,
+    heads: np.ndarray,
     twins: np.ndarray,
-    residual: np.ndarray,
+    capacity: np.ndarray,
+    flow: np.ndarray,
+    label: np.ndarray,
+    lists: np.ndarray,
+    links: np.ndarray,
+    counters: np.ndarray,
     order: np.ndarray,
+    surplus: np.ndarray,
     bound: int,
     budget: int,
+    put_off: np.ndarray,
+    roots: np.ndarray,
     side: np.ndarray,
-) -> tuple[int, int, int]:
+) -> tuple[int, int]:
     """Merge the vertices of ``order`` into its first, one by one, for about ``budget`` steps.
 
     Each must first send ``bound`` units to those before it. If fewer arrive, the vertices that it
-    still reaches are a better cut. Earlier flows stay: they are circulations once their ends are
-    merged, and undoing them gives short paths where fresh ones would go round the whole graph.
+    still reaches are a better cut, unless their ``surplus`` spoils it: then they wait for a turn
+    among themselves. Earlier flows stay: they are circulations once their ends are merged, and
+    undoing them gives short paths where fresh ones would go round the whole graph.
 
-    Returns ``(bound, merged, side_size)``. No cut below the bound splits ``order[:merged]``; if
-    the bound fell, ``side[:side_size]`` is the reason.
+    Returns ``(bound, side_size)``. No cut below the bound parts a vertex from its root; if the
+    bound fell, ``side[:side_size]`` is the reason.
     """
-    size = len(order)
-    in_sink = np.zeros(size, np.bool_)
-    seen_in = np.zeros(size, np.int64)
-    came_by = np.empty(size, np.int64)
-    queue = np.empty(size, np.int32)
-    in_sink[order[0]] = True
-    search = side_size = 0
-    for merged in range(1, size):
-        source, sent = order[merged], 0
-        while sent < bound:
-            if budget < 0:
-                return bound, merged, side_size
-            search += 1
-            queue[0], seen_in[source] = source, search
-            done, reached, end = 0, 1, -1
-            while done < reached and end < 0:
-                vertex = queue[done]
-                done += 1
-                for entry in range(offsets[vertex], offsets[vertex + 1]):
-                    budget -= 1
-                    other = targets[entry]
-                    if residual[entry] > 0 and seen_in[other] != search:
-                        seen_in[other], came_by[other] = search, entry
-                        if in_sink[other]:
-                            end = other
-                            break
-                        queue[reached] = other
-                        reached += 1
-            if end < 0:
-                bound, side_size = sent, reached
-                for at in range(reached):
-                    side[at] = queue[at]
-                break
-            amount, step = bound - sent, end
-            while step != source:
-                amount = min(amount, residual[came_by[step]])
-                step = targets[twins[came_by[step]]]
-            step = end
-            while step != source:
-                residual[came_by[step]] -= amount
-                residual[twins[came_by[step]]] += amount
-                step = targets[twins[came_by[step]]]
-            sent += amount
-        in_sink[source] = True
-    return bound, size, side_size
+    network, work = (offsets, heads, twins, capacity), (flow, label, lists, links, counters)
+    sources, sinks = np.int64(SOURCES), np.int64(SINKS)
+    waiting, turn, side_size = len(order), 0, 0
+    while waiting > 1:
+        root, count, waiting, turn = order[0], waiting, 0, turn + 1
+        add_terminal(network, work, sinks, np.int64(root))
+        for vertex in order[1:count]:
+            counters[STEPS] += 1
+            if counters[STEPS] > budget:
+                return bound, side_size
+            if put_off[vertex] != turn:
+                add_terminal(network, work, sources, np.int64(vertex))
+                cut = sent = augment(network, work, bound)
+                size = reach(network, work, sources) if sent < bound else 0
+                for at in range(size):
+                    cut += surplus[lists[SOURCES, at]]
+                if cut < bound:
+                    bound, side_size = cut, size
+                    for at in range(size):
+                        side[at] = lists[SOURCES, at]
+                drop_terminals(work, sources)
+                if sent >= bound:
+                    add_terminal(network, work, sinks, np.int64(vertex))
+                    roots[vertex] = root
+                    continue
+                clear_flow(network, work)
+                for at in range(size):
+                    put_off[lists[SOURCES, at]] = turn
+            order[waiting] = vertex
+            waiting += 1
+        drop_terminals(work, sinks)
+        clear_flow(network, work)
+    return bound, side_size

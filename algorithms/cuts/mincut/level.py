@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....framework import Columns, Shards
+from ...flows.units import Unit
 from ...graph import Adjacency, Graph, VertexValues, lookup, scatter
 from ...graph.relabel import readonly, relabel
 from .rows import UNIT_WEIGHTS, Rows, merged
@@ -31,7 +32,7 @@ class Level:
     """A simple graph, the ``scale`` of its weights unless they are whole, and the way back."""
 
     graph: Graph
-    scale: Scale | None = None
+    scale: Scale | Unit | None = None
     steps: tuple[Step, ...] = ()
 
     @property
@@ -67,7 +68,7 @@ def lift(values: Shards, steps: tuple[Step, ...]) -> Shards:
     return values
 
 
-def block_rows(scale: Scale | None, adjacency: Adjacency) -> Rows:
+def block_rows(scale: Scale | Unit | None, adjacency: Adjacency) -> Rows:
     if adjacency.weights is None:
         weights = UNIT_WEIGHTS
     elif scale is None:

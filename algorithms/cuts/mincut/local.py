@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...flows.network import Workspace, network_of_rows
 from ...graph.relabel import relabel
-from .rows import Rows, adjacency_order, find_contractions, merged
+from .rows import Findings, Rows, adjacency_order, find_contractions, merged
 
 # On tori, hypercubes and the like a pass merges only a few vertices. Below this share, augmenting
 # paths get a turn, of so many steps per entry.
@@ -26,7 +27,7 @@ def cut_below(rows: Rows, bound: int) -> tuple[int, np.ndarray | None]:
         if bound == 0:
             break
         if poor_pass:
-            roots, bound, members = _augment(rows, bound)
+            roots, bound, members = contract_by_flows(rows, bound, np.zeros(size, np.int64))
         else:
             roots, bound, members = find_contractions(rows, size, size, bound)
         if len(members):
@@ -38,19 +39,14 @@ def cut_below(rows: Rows, bound: int) -> tuple[int, np.ndarray | None]:
     return bound, side
 
 
-def _augment(rows: Rows, bound: int) -> tuple[np.ndarray, int, np.ndarray]:
-    """Like ``find_contractions``, by flows. The rows have been merged before, so have weights."""
-    from .flow_kernels import grow_sink
+def contract_by_flows(rows: Rows, bound: int, surplus: np.ndarray) -> Findings:
+    """Like ``find_contractions`` with degrees that are overstated by ``surplus``, but by flows."""
+    from .flow_kernels import grow_sinks
 
-    size = len(rows.offsets) - 1
-    tails, heads = np.repeat(np.arange(size), np.diff(rows.offsets)), rows.slots.astype(np.int64)
-    twins = np.empty(len(heads), np.int64)
-    twins[np.argsort(tails * size + heads)] = np.argsort(heads * size + tails)
-    order, side = adjacency_order(rows), np.empty(size, np.int32)
-    budget = FLOW_STEPS * len(heads)
-    bound, sink_size, side_size = grow_sink(
-        rows.offsets, rows.slots, twins, rows.weights.copy(), order, bound, budget, side
-    )
-    roots = np.arange(size, dtype=np.int32)
-    roots[order[:sink_size]] = order[0]
-    return roots, bound, side[:side_size]
+    network, order = network_of_rows(*rows[:3]), adjacency_order(rows)
+    order = order[rows.degrees()[order] >= bound]
+    roots, side = np.arange(network.size, dtype=np.int32), np.empty(network.size, np.int32)
+    scratch = np.zeros(network.size, np.int32)
+    budget, work = FLOW_STEPS * len(rows.slots), Workspace.of(network)
+    bound, size = grow_sinks(*network, *work, order, surplus, bound, budget, scratch, roots, side)
+    return Findings(roots, bound, side[:size])

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....framework import Shards
+from ....framework import Room, Shards, Summary
 from ....tags import stored_as
+from ...flows.network import network_bytes
 from ...graph import Adjacency
 from ...graph.relabel import readonly
 from ...graph.remainder import Remainder, RemainderRows, solve_remainder
 from .level import Level
 from .local import cut_below
-from .rows import Rows, adjacency_order, find_contractions
+from .rows import Findings, Rows, adjacency_order, find_contractions
 
 
 @stored_as("mincut-proof")
@@ -30,10 +32,12 @@ class Proof(NamedTuple):
     side: Shards
 
 
-def prove(level: Level, bound: int, scan: bool) -> Proof:
-    """Let every block look for safe contractions among its own rows."""
+def prove(
+    level: Level, bound: int, scan: bool, find: Callable[..., Findings] = find_contractions
+) -> Proof:
+    """Let every block ``find`` safe contractions among its own rows."""
     graph = level.graph
-    test = partial(_test_block, graph.vertex_count, bound, scan)
+    test = partial(_test_block, find, graph.vertex_count, bound, scan)
     found = graph.adjacency.map(test, level.rows, name="certificates").cache()
     bound, block, merges = found.reduce(_tally, _add_tallies, name="best cut")
     side = graph.adjacency.map(partial(_side_in, block), found)
@@ -45,6 +49,17 @@ def cut_on_one_rank(level: Level, bound: int) -> tuple[int, Shards]:
     adjacency, solve = level.graph.adjacency, partial(_cut_remainder, bound)
     cut = solve_remainder(adjacency, _whole, solve, level.rows, name="cut the remainder")
     return cut.value().bound, adjacency.map(_own_side, cut)
+
+
+def replicate_level(level: Level, purpose: str, prepare: Callable[[Rows], Any]) -> Summary[Any]:
+    """What one rank makes of all rows, for flows on every rank. Refuses rows that cannot fit."""
+    graph = level.graph
+    need = network_bytes(4 * graph.vertex_count, graph.edge_count, directed=False)
+    what = f"{purpose} needs what is left after contraction on every host, which"
+    rows = 24 * graph.edge_count
+    check = partial(Room(graph.ctx).require, what, need["per_host"] + rows, need["per_rank"] + rows)
+    piece, solve = partial(_checked_whole, check), partial(_prepare_rows, prepare)
+    return solve_remainder(graph.adjacency, piece, solve, level.rows, name="replicate kernel")
 
 
 def share_within_blocks(level: Level) -> float:
@@ -86,9 +101,16 @@ class _Found(NamedTuple):
     heads: np.ndarray
 
 
-def _test_block(count: int, bound: int, scan: bool, adjacency: Adjacency, rows: Rows) -> _Found:
+def _test_block(
+    find: Callable[..., Findings],
+    count: int,
+    bound: int,
+    scan: bool,
+    adjacency: Adjacency,
+    rows: Rows,
+) -> _Found:
     numbers = adjacency.numbers
-    roots, bound, side = find_contractions(rows, len(numbers), count, bound, scan=scan)
+    roots, bound, side = find(rows, len(numbers), count, bound, scan=scan)
     joined = np.flatnonzero(roots != np.arange(len(roots)))
     return _Found(adjacency.block, bound, side, numbers[joined], numbers[roots[joined]])
 
@@ -114,6 +136,15 @@ def _side_in(block: int, adjacency: Adjacency, found: _Found) -> np.ndarray:
 def _whole(adjacency: Adjacency, rows: Rows) -> RemainderRows:
     numbers = adjacency.numbers[adjacency.own]
     return RemainderRows(numbers, adjacency.degrees(), adjacency.neighbours(), rows.weights)
+
+
+def _checked_whole(check: Callable[[], None], adjacency: Adjacency, rows: Rows) -> RemainderRows:
+    check()
+    return _whole(adjacency, rows)
+
+
+def _prepare_rows(prepare: Callable[[Rows], Any], remainder: Remainder) -> Any:
+    return prepare(_as_rows(remainder))
 
 
 def _as_rows(remainder: Remainder) -> Rows:

@@ -10,6 +10,8 @@ from ....tags import stored_as
 from ...graph.relabel import readonly
 
 UNIT_WEIGHTS = readonly(np.empty(0, np.int64))
+IMMOVABLE = 1 << 62
+"""A degree for `find_contractions` with which a vertex passes neither test 2 nor test 3."""
 
 
 @stored_as("mincut-rows")
@@ -51,16 +53,25 @@ def row_sums(offsets: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def find_contractions(
-    rows: Rows, slot_count: int, vertex_count: int, bound: int, *, scan: bool = True
+    rows: Rows,
+    slot_count: int,
+    vertex_count: int,
+    bound: int,
+    *,
+    scan: bool = True,
+    degrees: np.ndarray | None = None,
 ) -> Findings:
     """Run CAPFOREST (if ``scan``) and the Padberg-Rinaldi tests. No degree may be below ``bound``.
 
     CAPFOREST and tests 1 and 4 keep every cut below the bound. Tests 2 and 3 may replace such a cut
     by one that is no larger, which the others therefore keep too: all can be applied together.
+
+    ``degrees`` may overstate the true ones. That makes tests 2 and 3 stricter, and raises the cuts
+    that the scan reports. It reports none if ``vertex_count`` is 0.
     """
     from .certificate_kernels import capforest, edge_tests, flatten, triangle_tests
 
-    degrees = rows.degrees()
+    degrees = rows.degrees() if degrees is None else degrees
     parent = np.arange(slot_count, dtype=np.int32)
     order = np.empty(len(degrees), np.int32)
     start = stop = 0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....framework import Shards
@@ -11,7 +13,7 @@ from ...graph.rounds import Rounds
 from .clustering import cluster, cuts_without_each_vertex, share_within_clusters
 from .level import Level, Step, lift
 from .passes import Proof, cut_on_one_rank, least, prove, scan_ranks, share_within_blocks
-from .rows import Rows
+from .rows import Findings, Rows, find_contractions
 
 # A round is slow if it merges away less than this share of the vertices. With few slow rounds
 # allowed, there are O(log n) in all.
@@ -30,7 +32,14 @@ CLUSTERED = 1 / 4
 class Search:
     """Holds ``bound``, the value of the best cut so far, and the way to its side."""
 
-    def __init__(self, local_edges: int, seed: int, rounds: Rounds) -> None:
+    def __init__(
+        self,
+        local_edges: int,
+        seed: int,
+        rounds: Rounds,
+        find: Callable[..., Findings] = find_contractions,
+    ) -> None:
+        self._find = find
         self.bound: int = np.iinfo(np.int64).max
         self._side: tuple[Shards, tuple[Step, ...]]
         self._local_edges, self._seed, self._rounds = local_edges, seed, rounds
@@ -40,6 +49,9 @@ class Search:
         return lift(*self._side)
 
     def exact(self, level: Level) -> None:
+        self._finish(self.shrink(level))
+
+    def shrink(self, level: Level) -> Level:
         """Contract what is proven safe. When little is, get a better bound and better blocks."""
         self._offer_degrees(level)
         slow_rounds, has_clustered = 0, False
@@ -52,7 +64,7 @@ class Search:
                 break
             slow_rounds += proof.share < SLOW
             level = self._merge(level, proof)
-        self._finish(level)
+        return level
 
     def heuristic(self, level: Level) -> None:
         """VieCut: contract clusters, and then what the Padberg-Rinaldi tests allow."""
@@ -95,7 +107,7 @@ class Search:
         return level, self._prove(level)
 
     def _prove(self, level: Level, *, scan: bool = True) -> Proof:
-        proof = prove(level, self.bound, scan)
+        proof = prove(level, self.bound, scan, self._find)
         self._offer(proof.bound, proof.side, level)
         return proof
 
