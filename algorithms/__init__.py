@@ -28,6 +28,11 @@ if TYPE_CHECKING:
     from .cuts.updates import CutUpdates, minimum_cut_updates
     from .density.cores import core_numbers, k_core
     from .density.orientation import Orientation, orient_edges
+    from .exact.cluster_editing import edit_clusters
+    from .exact.hitting_set import minimum_dominating_set, minimum_hitting_set
+    from .exact.max_cut import maximum_cut
+    from .exact.result import Optimum
+    from .exact.vertex_cover import maximum_clique, maximum_independent_set, minimum_vertex_cover
     from .files import (
         EdgeList,
         from_networkx,
@@ -38,9 +43,19 @@ if TYPE_CHECKING:
         to_scipy,
         write_graph,
     )
+    from .files.sets import read_sets
     from .flows.cut_tree import CutTree, cut_tree
     from .flows.maxflow import MaximumFlow, PairValues, maximum_flow, maximum_flows
-    from .generators import GeometricGraph, RandomGraph, girg, gnm, hrg, rmat
+    from .generators import (
+        GeometricGraph,
+        RandomGraph,
+        RandomSets,
+        bipartite_girg,
+        girg,
+        gnm,
+        hrg,
+        rmat,
+    )
     from .graph.frontier import Frontier
     from .routes.reachability import ReachabilityIndex, reachable
     from .routes.shortest import RouteIndex, distances, nearest
@@ -75,10 +90,12 @@ __all__ = [
     "MinimumCuts",
     "MultiterminalCut",
     "NotConverged",
+    "Optimum",
     "Orientation",
     "PageRank",
     "PairValues",
     "RandomGraph",
+    "RandomSets",
     "ReachabilityIndex",
     "Rounds",
     "RouteIndex",
@@ -93,6 +110,7 @@ __all__ = [
     "VertexValues",
     "all_minimum_cuts",
     "bfs",
+    "bipartite_girg",
     "branch_and_bound",
     "bridges",
     "connected_components",
@@ -102,6 +120,7 @@ __all__ = [
     "count_triangles",
     "cut_tree",
     "distances",
+    "edit_clusters",
     "from_networkx",
     "from_scipy",
     "girg",
@@ -111,12 +130,18 @@ __all__ = [
     "label_propagation",
     "largest_component",
     "local_clustering",
+    "maximum_clique",
+    "maximum_cut",
     "maximum_flow",
     "maximum_flows",
+    "maximum_independent_set",
     "minimum_arborescence",
     "minimum_cut",
     "minimum_cut_updates",
+    "minimum_dominating_set",
+    "minimum_hitting_set",
     "minimum_spanning_forest",
+    "minimum_vertex_cover",
     "multiterminal_cut",
     "nearest",
     "orient_edges",
@@ -125,6 +150,7 @@ __all__ = [
     "read_edges",
     "read_graph",
     "read_links",
+    "read_sets",
     "rmat",
     "shortest_paths",
     "strong_components",
@@ -164,6 +190,12 @@ _HOMES = (
     "cuts.separators",
     "spanning.arborescence",
     "cuts.multiterminal",
+    "files.sets",
+    "exact.result",
+    "exact.vertex_cover",
+    "exact.hitting_set",
+    "exact.cluster_editing",
+    "exact.max_cut",
 )
 # Imported later by its former path, this module would take the place of the function.
 sys.modules[f"{__name__}.pagerank"] = sys.modules[pagerank.__module__]

@@ -67,6 +67,17 @@ _OWN_LINES = {
     "multiterminal": ["dense.txt --terminals terminals.txt --round-limit 1 --local-edges 100"],
     "arborescence": [f"weighted.txt --root 1 {way}" for way in ("-o {output}", "--local-edges 9")],
     "temporal-diameter": ["weighted.txt"],
+    "bipartite-girg": ["--vertices 500 --sets 500 --size 8 -o {output}"],
+    **{
+        problem: [
+            f"{graph} --round-limit 3 --local-edges 100 -o {{output}}"
+            for graph in ("small.txt", "weighted.txt")
+        ]
+        for problem in (
+            *("vertex-cover", "independent-set", "clique", "dominating-set", "hitting-set"),
+            *("cluster-editing", "max-cut"),
+        )
+    },
 }
 """The arguments of commands whose options exclude each other, or that need other inputs."""
 
@@ -187,6 +198,7 @@ def _write_inputs(folder: Path) -> None:
         "ring.txt": (f"{u} {(u + step) % 400}" for u in range(400) for step in (1, 2, 20)),
         "ring-updates.txt": ("- 1 2", "+ 1 200", "+ 2 300"),
         "terminals.txt": (" ".join(map(str, range(first, _VERTICES, 20))) for first in (0, 7, 14)),
+        "small.txt": (f"{draw.randrange(100)} {draw.randrange(100)}" for _ in range(700)),
         "words.txt": (f"word{u} é{v}" for u, v in edges),
         "table.csv": ("name,count,share", *(f'"n{u}",{v},{u / 7}' for u, v in edges)),
     }

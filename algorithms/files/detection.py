@@ -15,11 +15,13 @@ from .edge_dialect import first_lines
 from .edge_files import COMPRESSED, graphalytics_files
 from .matrix_market import BANNER
 from .metis import Header
+from .rudy import SIZES
 
 DOCUMENTS = ("graphml", "gexf", "gml", "pajek")
 FORMATS = (
     *("edges", "csv", "metis", "mtx", "dimacs", "graphalytics", "parquet", "binary", "matrix"),
     *DOCUMENTS,
+    "rudy",
 )
 _SUFFIXES = {
     "edges": ".txt .tsv .edges .edgelist .el .konect",
@@ -106,6 +108,10 @@ def _text_format(file: TextFile) -> str:
     significant = next((text for _, text in lines if text.lstrip()[:1] not in IGNORED), "")
     if PROBLEM.fullmatch(significant):
         return "dimacs"
+    # The format is only read, so `format_named` does not know it.
+    rudy = re.search(rf"\.(rudy|mc)({COMPRESSED})?$", file.path.lower())
+    if rudy and SIZES.fullmatch(lines[0].text) and all(len(t.split()) == 3 for _, t in lines[1:2]):
+        return "rudy"
     # Edge lists are called .net too.
     if named in ("metis", "mtx", "dimacs", "graphml", "gexf", "gml"):
         return named

@@ -11,6 +11,7 @@ from ...framework import InputError, Text, TextChunk
 
 LONGEST_NUMBER = 1000
 _QUOTE, _POINT, _ZERO = b'".0'
+_TAB, _LF, _CR, _SPACE = b"\t\n\r "
 _WEIGHT_ADVICE = "Mend it, or see --decimal and --columns."
 
 
@@ -144,3 +145,33 @@ class Fields:
         values = np.empty(len(self.starts))
         parse_reals(self.chunk.padded, self.starts, self.ends, ord(decimal), values, scratch())
         return values
+
+
+def split_lines(
+    chunk: TextChunk, comments: bytes = b"%#", separator: str = " "
+) -> tuple[Fields, np.ndarray, np.ndarray]:
+    """The fields outside comments, and for each other line their number and the line's end.
+
+    Lines may differ in length. Fields that are empty, and blanks around the others, are left out.
+    """
+    data = chunk.data
+    blank = (data == _SPACE) | (data == _LF) | (data == _TAB) | (data == _CR)
+    if separator != " ":
+        blank |= data == ord(separator)
+    bounds = np.flatnonzero(np.diff(blank, prepend=True))
+    fields = Fields(chunk, bounds[::2].copy(), bounds[1::2].copy())
+    ends = np.flatnonzero(data == _LF)
+    if separator != " ":
+        # Words with only blanks between them are one field.
+        cells = np.searchsorted(
+            np.flatnonzero((data == ord(separator)) | (data == _LF)), bounds[::2]
+        )
+        first, last = np.diff(cells, prepend=-1) != 0, np.diff(cells, append=-1) != 0
+        fields = Fields(chunk, fields.starts[first], fields.ends[last])
+    past = np.searchsorted(fields.starts, ends)
+    counts = np.diff(past, prepend=0)
+    comment = counts > 0
+    comment[comment] = np.isin(data[fields.starts[(past - counts)[comment]]], list(comments))
+    if comment.any():
+        return fields[np.repeat(~comment, counts)], counts[~comment], ends[~comment]
+    return fields, counts, ends

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...framework import Columns, Context, InputError, TextFile, warn_of_guess
+from ...framework import DIA, Columns, Context, InputError, TextFile, warn_of_guess
 from ...framework.io.csv.dialect import SAMPLE_ROWS, Line
 from ...tags import stored_as
 from .edge_dialect import first_lines
-from .edge_list import EdgeList, ReadOptions, both_ways, require_count, settle, two_sided
+from .edge_list import EdgeList, ReadOptions, Tally, both_ways, require_count, settle, two_sided
 from .rows import RowFormat, parse_rows
+from .rudy import SIZES
 
 # Network Repository often has one percent sign where the standard has two.
 BANNER = re.compile(r"\s*[%#]+\s*MatrixMarket\b", re.IGNORECASE)
@@ -39,15 +40,26 @@ class _Header(NamedTuple):
     columns: int
     entries: int | None
     line: int
+    short_sizes: tuple[int, int, int] | None = None
+    """The place and the numbers of a first entry that may be sizes without the columns."""
 
 
 def read_matrix_market(ctx: Context, file: TextFile, options: ReadOptions) -> EdgeList:
     """Read a sparse matrix as a graph. One that is not square is a bipartite graph."""
     header = ctx.once(partial(_header, file, options), name="read header")
-    parsed = ctx.read_chunks([header.body]).map_blocks(partial(parse_rows, header.form))
-    edges, tally = settle(parsed, file.path)
-    square, directed = header.rows == header.columns, header.symmetry == "general"
+    edges, tally = _parse(ctx, header.body, header.form)
     vertices, guesses = None, []
+    if header.entries is None and (short := header.short_sizes) and short[2] == tally.edges - 1:
+        line, size, count = short
+        rest = _parse(ctx, ctx.once(partial(file.skip, line), name="read header"), header.form)
+        if max(rest[1].highest_tail, rest[1].highest_head) <= size and rest[1].lowest == 1:
+            options.admit(size, count, file.path, line)
+            (edges, tally), header = rest, header._replace(rows=size, columns=size, entries=count)
+            guesses.append(
+                f"'{size} {count}' counts the vertices and the lines below it, so it is not taken "
+                "as an entry. If it is one, pass --format edges --no-header."
+            )
+    square, directed = header.rows == header.columns, header.symmetry == "general"
     if header.entries is None:
         guesses.append("there is no line of sizes, so the vertices are those that have edges.")
     else:
@@ -70,6 +82,10 @@ def read_matrix_market(ctx: Context, file: TextFile, options: ReadOptions) -> Ed
     if header.symmetry == "skew-symmetric" and weighted:
         return both_ways(listed, sign=-1)
     return listed if square else two_sided(listed, header.rows)
+
+
+def _parse(ctx: Context, body: TextFile, form: RowFormat) -> tuple[DIA, Tally]:
+    return settle(ctx.read_chunks([body]).map_blocks(partial(parse_rows, form)), body.path)
 
 
 def _sides(_: int, batches: Iterable[Columns]) -> set[int]:
@@ -99,7 +115,9 @@ def _header(file: TextFile, options: ReadOptions) -> _Header:
         shape_advice=advice,
     )
     if sizes is None and entries and (widths == {2} or not _SIZES.fullmatch(entries[0].text)):
-        return _Header(file, form, symmetry, 0, 0, None, number)
+        pair = SIZES.fullmatch(entries[0].text) if len(entries) > 2 else None
+        short = (entries[0].number, int(pair[1]), int(pair[2])) if pair else None
+        return _Header(file, form, symmetry, 0, 0, None, number, short)
     number, text = sizes or (lines[0] if lines else (number + 1, ""))
     if sizes is None or not (match := _SIZES.fullmatch(text)):
         cause = f"expected the numbers of rows, columns and entries, but found {text[:60]!r}."

@@ -15,11 +15,10 @@ from ...framework import Columns, Context, InputError, TextChunk, TextFile
 from ...tags import stored_as
 from .edge_dialect import first_lines
 from .edge_list import EdgeList, ReadOptions, require_count, settle
-from .fields import Fields, narrowed
+from .fields import narrowed, split_lines
 from .metis_symmetry import Mismatch, imbalance, match_arcs
 
 HEADER = re.compile(r"\s*(\d{1,30})\s+(\d{1,30})(?:\s+([01]{1,3})(?:\s+(\d{1,9}))?)?\s*")
-_TAB, _LF, _CR, _SPACE = b"\t\n\r "
 # Finding the fields takes some 60 bytes for each of them.
 _CHUNK_BYTES = 1 << 20
 
@@ -98,24 +97,8 @@ def _header(file: TextFile, options: ReadOptions) -> tuple[Header, int, TextFile
     return header, number, file.skip(number)
 
 
-def _split(chunk: TextChunk) -> tuple[Fields, np.ndarray, np.ndarray]:
-    """The fields outside comments, and for each other line their number and the line's end."""
-    data = chunk.data
-    blank = (data == _SPACE) | (data == _LF) | (data == _TAB) | (data == _CR)
-    bounds = np.flatnonzero(np.diff(blank, prepend=True))
-    fields = Fields(chunk, bounds[::2].copy(), bounds[1::2].copy())
-    ends = np.flatnonzero(data == _LF)
-    past = np.searchsorted(fields.starts, ends)
-    counts = np.diff(past, prepend=0)
-    comment = counts > 0
-    comment[comment] = np.isin(data[fields.starts[(past - counts)[comment]]], list(b"%#"))
-    if comment.any():
-        return fields[np.repeat(~comment, counts)], counts[~comment], ends[~comment]
-    return fields, counts, ends
-
-
 def _parse(header: Header, options: ReadOptions, chunk: TextChunk) -> _Lines:
-    fields, counts, ends = _split(chunk)
+    fields, counts, ends = split_lines(chunk)
     degrees, odd = np.divmod(np.maximum(counts - header.leading, 0), 1 + header.edge_weights)
     if (short := (counts > 0) & (counts < header.leading)).any():
         cause = f"the header's flags call for {header.leading} numbers before the neighbours."

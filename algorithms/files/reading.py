@@ -16,6 +16,7 @@ from .edge_files import read_edge_list, read_graphalytics
 from .edge_list import EdgeList, ReadOptions, both_ways
 from .matrix_market import read_matrix_market
 from .metis import read_metis
+from .rudy import read_rudy
 from .tables import read_binary_graph, read_parquet_graph
 
 _FROM_PATH = {
@@ -28,6 +29,7 @@ _FROM_TEXT = {
     "mtx": read_matrix_market,
     "dimacs": read_dimacs,
     "matrix": read_adjacency_matrix,
+    "rudy": read_rudy,
 }
 _TEXT_TABLES = ("edges", "csv", "graphalytics")
 _APPLIES_TO = {
@@ -46,9 +48,9 @@ def read_graph(
     r"""Read a graph file, or a folder or glob pattern of an edge list's parts.
 
     ``format`` is detected unless given: edges (or csv), metis, mtx, dimacs, graphalytics, parquet,
-    binary, graphml, gexf, gml or pajek; a dense adjacency matrix must be named as matrix. Loops
-    and repeated edges are kept, and so are the isolated vertices that a file declares. Bad input
-    raises `InputError` with the file and the line. The options are:
+    binary, graphml, gexf, gml, pajek or rudy; a dense adjacency matrix must be named as matrix.
+    Loops and repeated edges are kept, and so are the isolated vertices that a file declares. Bad
+    input raises `InputError` with the file and the line. The options are:
 
     - ``directed``: by default as the file says; edge lists that say nothing are directed. False
       drops the directions. True makes each edge of an undirected file one in either direction.

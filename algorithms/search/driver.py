@@ -122,7 +122,7 @@ def branch_and_bound(
         value=standing.value,
         solution=problem.finish(states) if solved else None,
         bound=standing.bound,
-        optimal=not standing.trees,
+        optimal=not standing.trees and not problem.gap,
         nodes=standing.nodes,
         rounds=rounds.done,
         work=standing.work,
@@ -144,6 +144,7 @@ class _Standing:
 
     def __init__(self, problem: SearchProblem) -> None:
         self.sign, self._constant = blocks.sign_of(problem), problem.constant
+        self._least = problem.constant - self.sign * problem.gap
         self.solutions: dict[int, Solution] = {}
         self.values = [self.sign * math.inf] * problem.parts
         self.bounds = [-self.sign * math.inf] * problem.parts
@@ -159,7 +160,7 @@ class _Standing:
     def bound(self) -> float:
         # One part without a solution leaves the whole without, whatever the others' bounds are.
         hopeless = self.sign * math.inf
-        return hopeless if hopeless in self.bounds else self._constant + sum(self.bounds)
+        return hopeless if hopeless in self.bounds else self._least + sum(self.bounds)
 
     def update(self, report: blocks.Report) -> None:
         sign = self.sign

@@ -65,12 +65,14 @@ class SearchProblem:
             the clock is read, and better solutions are shared, only between rounds.
         parts: The number of independent parts. Their values add up.
         constant: Is added to that sum.
+        gap: By how much the constant may fall short of the best, if it comes from a heuristic.
     """
 
     maximize: bool = False
     budget: int = 4096
     parts: int = 1
     constant: float = 0
+    gap: float = 0
 
     def roots(self) -> Iterable[Subproblem | Solution]:
         """The first subproblem of each part, and any solutions that are known already."""

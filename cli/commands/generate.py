@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -117,6 +118,28 @@ def gnm(ctx: Context, output: str | None, to: str | None, **model: Any) -> dict[
     from ...algorithms import generators
 
     return _write(ctx, generators.gnm(ctx, **model), output, to)
+
+
+@command("bipartite-girg", parent=generate)
+@click.option("--vertices", type=int, required=True, metavar="N", help="Number of vertices.")
+@click.option("--sets", "set_count", type=int, required=True, metavar="M", help="Number of sets.")
+@click.option("--size", type=float, required=True, metavar="D", help="Expected mean size of a set.")
+@click.option("--exponent", default=2.8, help="Of the vertices' weights; inf: equal. Default 2.8.")
+@click.option("--set-exponent", default=math.inf, help="Of the sets' weights. Default inf.")
+@click.option("--temperature", default=0.0, help="From 0 to below 1. Default 0.")
+@click.option("--dimension", default=2, help="Of the torus, from 1 to 5. Default 2.")
+@click.option("--seed", default=0, metavar="S", help="Fixes the sets. Default 0.")
+@output_option("set that is not empty")
+def bipartite_girg(
+    ctx: Context, output: str | None, set_count: int, **model: Any
+) -> dict[str, Any]:
+    """A bipartite GIRG, as the sets of a hitting set problem."""
+    from ...algorithms import generators
+
+    family = generators.bipartite_girg(ctx, sets=set_count, **model)
+    with ctx.phase("write" if output else "compute"):
+        sets, members = family.counts() if output is None else family.write(output)
+    return {"vertices": family.vertex_count, "sets": sets, "members": members}
 
 
 def _write(ctx: Context, graph: RandomGraph, output: str | None, to: str | None) -> dict[str, Any]:

@@ -22,13 +22,19 @@ FORMATS = (
 )
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
+
+def separator_named(_context: click.Context, _option: click.Parameter, value: Any) -> Any:
+    """The callback of ``--separator``."""
+    return _SEPARATORS.get(value, value)
+
+
 _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "format": (
         "--format",
         {
-            "type": click.Choice([*FORMATS, "matrix"]),
+            "type": click.Choice([*FORMATS, "rudy", "matrix"]),
             "metavar": "NAME",
-            "help": f"One of {', '.join(FORMATS)} or matrix. Default: detected.",
+            "help": f"One of {', '.join(FORMATS)}, rudy or matrix. Default: detected.",
         },
     ),
     "encoding": ("--encoding", {"metavar": "NAME", "help": "For text that is not Unicode."}),
@@ -36,7 +42,7 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
         "--separator",
         {
             "metavar": "CHAR",
-            "callback": lambda _context, _option, value: _SEPARATORS.get(value, value),
+            "callback": separator_named,
             "help": "Between the columns of an edge list: a character, 'tab' or 'space'.",
         },
     ),

@@ -85,7 +85,7 @@ def girg(
     8
     """
     dimension = whole_number("The dimension", dimension, 1, MAX_DIMENSION)
-    model = Torus(dimension, _exponent(exponent), _temperature(temperature))
+    model = Torus(dimension, checked_exponent(exponent), checked_temperature(temperature))
     return _generate(ctx, "girg", model, vertices, degree, seed)
 
 
@@ -116,18 +116,18 @@ def hrg(
     >>> round(2 * hrg(ctx, 10_000, 8, seed=1).edges().size() / 10_000)
     8
     """
-    model = Disc(_exponent(exponent), _temperature(temperature))
+    model = Disc(checked_exponent(exponent), checked_temperature(temperature))
     return _generate(ctx, "hrg", model, vertices, degree, seed)
 
 
-def _exponent(value: float) -> float:
+def checked_exponent(value: float) -> float:
     exponent = finite_number("The exponent", value)
     if not 2 < exponent <= MAX_EXPONENT:
         raise InputError(f"The exponent must be above 2 and at most {MAX_EXPONENT}, not {value}.")
     return exponent
 
 
-def _temperature(value: float) -> float:
+def checked_temperature(value: float) -> float:
     temperature = finite_number("The temperature", value)
     if not 0 <= temperature < 1:
         raise InputError(f"The temperature must be at least 0 and below 1, not {value}.")
