@@ -5,6 +5,7 @@ import math
 import os
 import platform
 import re
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterable
 from importlib import metadata
@@ -51,6 +52,8 @@ SECTIONS = {
     "Memory limit": "The largest peak resident size of a rank in one run, less an idle rank's.",
     "Replicated store": "",
 }
+RACES = set(list(SECTIONS)[: list(SECTIONS).index("Files")]) - {"Graphs larger than memory"}
+"""The sections whose peers are other programs."""
 SCALE = """## Scale
 
 Counted with the ranks as threads of one process, which run the protocol that MPI runs, and with the
@@ -124,7 +127,8 @@ def section(name: str, rows: list[Row]) -> str:
     first_with = {row.method: row.work for row in reversed(rows)}
     notes = dict.fromkeys(f"- *{first_with[r.method]}.* {r.method}" for r in rows if r.method)
     head = ["Work", "Planaria", "Compared with", "Ratio", "Target"]
-    parts = [f"## {name}", SECTIONS[name], table(head, map(cells, rows)), "\n".join(notes)]
+    preface = f"Measured with Planaria {metadata.version('planaria')}. {SECTIONS[name]}".strip()
+    parts = [f"## {name}", preface, table(head, map(cells, rows)), "\n".join(notes)]
     return "\n\n".join(filter(None, parts))
 
 
@@ -138,21 +142,34 @@ def counts(unit: str, rows: list[Row]) -> str:
 
 
 def plot(rows: list[Row], path: Path) -> None:
-    races = sorted((row for row in rows if row.at_least), key=lambda row: row.ratio or 0)
-    figure, axes = plt.subplots(figsize=(8, 0.34 * len(races) + 1), layout="constrained")
-    labels = [f"{row.work} ({row.peer_name})" for row in races]
+    """Every race with another program that has a target, by how many times as fast we are."""
+    races = [row for row in rows if row.met is not None and row.section in RACES and row.peer]
+    races = sorted((row for row in races if row.unit != "bytes"), key=_speed)
+    figure, axes = plt.subplots(figsize=(10, 0.24 * len(races) + 1), layout="constrained")
+    places = range(len(races))
     colours = ["#2a7ab0" if row.met else "#d9822b" for row in races]
-    axes.barh(labels, [row.ratio or 0 for row in races], color=colours)
-    for place, row in enumerate(races):
-        end = max(row.ratio or 0, row.at_least or 0)
-        axes.text(end + 0.12, place, f"{row.ratio:.2f}x", va="center", fontsize=8)
-    targets = [row.at_least or 0 for row in races]
-    axes.scatter(targets, labels, marker="|", s=260, color="black", label="target", zorder=3)
-    axes.margins(x=0.1, y=0.02)
-    axes.set_xlabel("times as fast as the peer")
+    axes.barh(places, [_speed(row) - 1 for row in races], left=1, color=colours)
+    targets = [row.at_least or 1 / (row.at_most or 1) for row in races]
+    axes.scatter(targets, places, marker="|", s=160, color="black", label="target", zorder=3)
+    labels = [textwrap.shorten(f"{row.work} ({row.peer_name})", 80) for row in races]
+    axes.set_yticks(places, labels, fontsize=8)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.margins(x=0.05, y=0.01)
+    axes.set_xlabel("times as fast as the peer; orange misses its target")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower right", frameon=False)
     figure.savefig(path, dpi=90)
+
+
+def _speed(row: Row) -> float:
+    return (row.peer or 0) / row.ours
+
+
+def published() -> dict[str, str]:
+    """The sections of the page. Those that have not been measured again stay as they are."""
+    texts = (text.strip() for text in re.split(r"(?m)^(?=## )", PAGE.read_text())[1:])
+    return {text.partition("\n")[0].removeprefix("## "): text for text in texts}
 
 
 def publish() -> None:
@@ -172,12 +189,10 @@ Measured on {machine()}.
     sections, scale = defaultdict(list), defaultdict(list)
     for row in rows:
         (scale[row.unit] if row.series else sections[row.section]).append(row)
-    parts = [
-        introduction,
-        *(section(name, sections[name]) for name in sorted(sections, key=list(SECTIONS).index)),
-        SCALE,
-        *(counts(unit, counted) for unit, counted in scale.items()),
-    ]
+    texts = published() | {name: section(name, own) for name, own in sections.items()}
+    if scale:
+        texts["Scale"] = "\n\n".join([SCALE, *(counts(*counted) for counted in scale.items())])
+    parts = [introduction, *(texts[name] for name in sorted(texts, key=[*SECTIONS, "Scale"].index))]
     PAGE.write_text("\n\n".join(parts) + "\n")
 
 

@@ -13,6 +13,9 @@ WITHOUT_CONTEXT = {
     "kmeans_store.py": lambda line: json.dumps(json.loads(line)["centres"]),
     "stencil.py": str,
 }
+GRAPH_PROBLEMS = [
+    "vertex-cover", "independent-set", "clique", "dominating-set", "max-cut", "cluster-editing",
+]  # fmt: skip
 
 
 def make_inputs(folder: Path):
@@ -37,6 +40,27 @@ def make_inputs(folder: Path):
     (folder / "users.csv").write_text("user,country\n" + users)
     request = '127.0.0.1 - u%d [01/Jan/2026:00:00:00 +0000] "GET / HTTP/1.1" 200 %d'
     np.savetxt(folder / "access.log", random.integers(0, 600, (15_000, 2)), request)
+    make_questions(folder, edges, random)
+
+
+def make_questions(folder: Path, edges, random):
+    """Queries about the small graph, and instances for the solvers."""
+    ids = random.permutation(np.unique(edges))
+    tiny = random.integers(0, 40, (110, 2))
+    tables = {
+        "pairs": ids[:600].reshape(-1, 2),
+        "sources": ids[:50],
+        "targets": ids[50:90],
+        "terminals": ids[:6].reshape(3, 2),
+        "tiny": tiny[tiny[:, 0] != tiny[:, 1]],
+        "items": random.integers(20, 99, (25, 2)),
+        "towns": random.integers(0, 100, (10, 2)),
+    }
+    for name, table in tables.items():
+        np.savetxt(folder / f"{name}.txt", table, fmt="%d")
+    np.savetxt(folder / "updates.txt", ids[:40].reshape(-1, 2), fmt="+ %d %d")
+    sets = [" ".join(map(str, random.choice(60, 4, replace=False) + 1)) for _ in range(150)]
+    (folder / "sets.hgr").write_text("\n".join(["p hs 60 150", *sets, ""]))
 
 
 def jobs(folder: Path):
@@ -48,7 +72,28 @@ def jobs(folder: Path):
     size = ["--vertices", 40_000, "--degree", 10, *out]
     source = large.read_text().split()[0]
     examples = ROOT / "examples"
+    root, tiny = weighted.read_text().split()[0], folder / "tiny.txt"
+    pairs = ["--pairs", folder / "pairs.txt"]
+    ends = ["--sources", folder / "sources.txt", "--targets", folder / "targets.txt", "-k", 3]
+    questions = {
+        "maxflow": [weighted, "--undirected", *pairs],
+        "cut-tree": [weighted],
+        "mincut --all": [small, "--core", 6],
+        "multiterminal": [weighted, "--terminals", folder / "terminals.txt"],
+        "arborescence": [weighted, "--undirected", "--root", root],
+        "connectivity": [tiny],
+        "bridges": [large],
+        "spanning-forest": [weighted],
+        "components --strong": [large],
+        "reachable": [small, *pairs],
+        "distances": [weighted, "--undirected", *pairs],
+        "nearest": [weighted, "--undirected", *ends],
+        "solve hitting-set": [folder / "sets.hgr"],
+        **{f"solve {problem}": [tiny] for problem in GRAPH_PROBLEMS},
+    }
     scripts = {
+        "knapsack": [folder / "items.txt", 700],
+        "salesman": [folder / "towns.txt", 1000],
         "kmeans": [folder / "points.csv", "--iterations", 8],
         "kmeans_store": ["--iterations", 1500],
         "hits": [small, "out"],
@@ -57,7 +102,7 @@ def jobs(folder: Path):
         "stencil": ["--steps", 6000],
         "suffix_array": [folder / "genome.txt", "out"],
         "terasort": [folder / "records.raw", "out"],
-        "widest_paths": [weighted, weighted.read_text().split()[0], "out"],
+        "widest_paths": [weighted, root, "out"],
         "wordcount": [words],
     }
     return {
@@ -67,7 +112,7 @@ def jobs(folder: Path):
         "bfs": (["bfs"], [large, "--source", source, "--undirected", *out]),
         "shortest-paths": (
             ["shortest-paths"],
-            [weighted, "--source", weighted.read_text().split()[0], "--undirected", *out],
+            [weighted, "--source", root, "--undirected", *out],
         ),
         "communities": (["communities"], [large, "--checkpoint-every", 3, *out]),
         "clustering": (["clustering"], [large, *out]),
@@ -77,6 +122,10 @@ def jobs(folder: Path):
         "cores": (["cores"], [large, *out]),
         "orient": (["orient"], [large, *out]),
         "mincut": (["mincut"], [large, "--core", 6, "--local-edges", 1000, *out]),
+        **{name: (name.split(), [*arguments, *out]) for name, arguments in questions.items()},
+        "mincut with updates": (["mincut"], [weighted, "--updates", folder / "updates.txt", *out]),
+        "temporal-diameter": (["temporal-diameter"], [weighted]),
+        "task sweep": (["run"], [Path(__file__).with_name("task_sweep.py")]),
         "info": (["info"], [weighted]),
         "heuristic mincut": (["mincut"], [large, "--core", 6, "--heuristic", *out]),
         "convert": (["convert"], [large, "out.graph", "--simple"]),
