@@ -1,6 +1,7 @@
 """One call of the user's function, and what can come of it."""
 
 import contextlib
+import os
 import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -27,6 +28,8 @@ class Reply(NamedTuple):
     result: Serialized | CaughtError
     """A batch of one item, or the error that ends the sweep."""
     failed: bool = False
+    computed: float = 0.0
+    """The CPU time of the call, with the programs that it waited for."""
 
 
 class Caller:
@@ -38,6 +41,11 @@ class Caller:
         self._unnoted = Activity(None)
 
     def call(self, index: int, item: Serialized) -> Reply:
+        before = sum(os.times()[:4])
+        result, failed, _ = self._call(index, item)
+        return Reply(result, failed, sum(os.times()[:4]) - before)
+
+    def _call(self, index: int, item: Serialized) -> Reply:
         current = CurrentBlock(index, self._unnoted, suspect=False)
         current_block.set(current)
         try:

@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..caught import CAUGHT, CaughtError, first_error
@@ -36,7 +36,9 @@ class Tally:
     finished: int = 0
     failed: int = 0
     seconds: float = 0.0
-    longest: tuple[float, int] = field(default=(0.0, -1))
+    computed: float = 0.0
+    """Their CPU time."""
+    longest: tuple[float, int] = (0.0, -1)
     """The seconds and the number of one task."""
 
 
@@ -172,6 +174,7 @@ class Feeder:
             self._keep(task, reply.result)
             self.tally.finished += 1
             self.tally.failed += reply.failed
+            self.tally.computed += reply.computed
 
     def pause(self) -> None:
         """Leave the rank's storage to the main thread. The running task goes on."""

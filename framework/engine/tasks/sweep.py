@@ -30,8 +30,8 @@ from .stealing import moves
 
 MILESTONES = 8
 """How many of a sweep's exchanges count for ``--kill``. The rounds depend on the clock."""
-_ROUND_SECONDS = (0.005, 0.1)
-_ROUND_SECONDS_PER_RANK = 5e-5
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_PER_RANK = 0.005, 0.1, 5e-5
+_COMPUTING_PAUSE = 0.04  # a round takes a millisecond from a task that wants the same core
 _ROUND_BYTES = 32 << 20
 _ITEMS_AT_ONCE = 1 << 10
 
@@ -44,6 +44,8 @@ class _Status(NamedTuple):
     finished: int
     """Since the census, like ``seconds``."""
     seconds: float
+    computing: float
+    """The share of a core that this rank's tasks have used."""
     owes: bool
     stop: bool
     error: CaughtError | None
@@ -234,10 +236,8 @@ class Sweep:
                 comm.barrier()
             if not any(status.load or status.owes for status in told.values()):
                 return
-            # Soon enough that few results wait for their copy, and rare enough to cost little.
             typical = seconds / finished if finished else time.monotonic() - began
-            pause = min(max(typical / 4, _ROUND_SECONDS[0]), _ROUND_SECONDS[1])
-            pause += _ROUND_SECONDS_PER_RANK * len(comm.members)
+            pause = _pause(typical, max(status.computing for status in told.values()), len(told))
 
     def _status(self, feeder: Feeder, lately: int) -> _Status:
         runtime = self._runtime
@@ -248,6 +248,7 @@ class Sweep:
             hungry=len(feeder.queue) <= 2 * lately,
             finished=feeder.tally.finished - self._at_census[1],
             seconds=feeder.tally.seconds - self._at_census[2],
+            computing=min(1.0, feeder.tally.computed / (feeder.tally.seconds or 1.0)),
             owes=any(self._owed.values()),
             stop=runtime.stop_requested,
             error=feeder.error,
@@ -307,6 +308,12 @@ class Sweep:
                 event = self._progress.work(feeder, max(self._done, 0), now)
             if event is not None:
                 self._runtime.meter.send(event)
+
+
+def _pause(typical: float, computing: float, ranks: int) -> float:
+    """Between rounds: short enough that few results lack a copy, long enough to cost little."""
+    least = max(_SHORTEST_PAUSE, computing * _COMPUTING_PAUSE)
+    return min(max(typical / 4, least), _LONGEST_PAUSE) + _PAUSE_PER_RANK * ranks
 
 
 def _give(queue: deque[Task], count: int, room: int) -> list[Value]:
