@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import time
@@ -19,9 +20,8 @@ import planaria
 from planaria import TaskFailed
 from planaria.comm import Communicator
 from planaria.framework.engine.tasks.stealing import moves
-from planaria.testing import assert_survives
 from planaria.testing.threads import Threads
-from support import Kill, run
+from support import ROOT, Kill, bits, run
 
 
 @pytest.fixture(autouse=True)
@@ -55,31 +55,35 @@ def calls(tmp_path):
     return Calls(tmp_path / "calls")
 
 
+@pytest.mark.planaria(ranks=[1, 3], failures=False, blocks=5)
 @pytest.mark.parametrize("fork", [True, False])
-@pytest.mark.parametrize("ranks", [1, 3])
-def test_it_gives_what_map_gives(ranks, fork):
-    def job(ctx):
-        @dataclass(frozen=True)
-        class Point:
-            x: int
+def test_it_gives_what_map_gives(ctx, fork):
+    @dataclass(frozen=True)
+    class Point:
+        x: int
 
-        table = ctx.broadcast(np.arange(10.0))
-        cases = [
-            (ctx.generate(37), lambda n: n * n),
-            (ctx.generate(0), abs),
-            (ctx.generate(100).filter(lambda n: n < 9), lambda n: table.value[n]),
-            (ctx.distribute([Point(1), Point(2)]), lambda p: Point(p.x + 1)),
-            (ctx.from_numpy({"a": np.arange(5), "b": np.ones(5)}), lambda row: (row, row.a)),
-            (ctx.from_numpy(np.arange(6e4).reshape(3, -1)), lambda row: row * 2),
-        ]
-        for dia, fn in cases:
-            found = dia.map_tasks(fn, fork=fork).all_gather()
-            np.testing.assert_equal(found, dia.map(fn).all_gather())
-        twice = ctx.generate(9).map_tasks(str, fork=fork).map_tasks(len, fork=fork)
-        return twice.zip_with_index().size(), twice.explain()
+    table = ctx.broadcast(np.arange(10.0))
+    cases = [
+        (ctx.generate(37), lambda n: n * n),
+        (ctx.generate(0), abs),
+        (ctx.generate(100).filter(lambda n: n < 9), lambda n: table.value[n]),
+        (ctx.distribute([Point(1), Point(2)]), lambda p: Point(p.x + 1)),
+        (ctx.from_numpy({"a": np.arange(5), "b": np.ones(5)}), lambda row: (row, row.a)),
+        (ctx.from_numpy(np.arange(6e4).reshape(3, -1)), lambda row: row * 2),
+    ]
+    for dia, fn in cases:
+        assert bits(dia.map_tasks(fn, fork=fork).all_gather()) == bits(dia.map(fn).all_gather())
+    twice = ctx.generate(12).map_tasks(str, fork=fork).map_tasks(len, fork=fork)
+    assert twice.sum() == 14
+    assert "map_tasks  [tasks, each result protected, done]" in twice.explain()
 
-    size, plan = run(job, ranks, blocks=5).value
-    assert size == 9 and "map_tasks  [tasks, each result protected, done]" in plan
+
+def test_the_example_of_the_manual(capsys):
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/tasks.md").read_text(), re.S)[1], {})
+    assert capsys.readouterr().out.splitlines() == [
+        f"({rate}, 0) task {n} raised ZeroDivisionError: division by zero"
+        for n, rate in [(0, 0.1), (3, 0.2)]
+    ]
 
 
 def test_the_tasks_of_one_block_are_shared_by_all_ranks():
@@ -129,9 +133,9 @@ def twice_read(calls, ctx, count=12, fork=False):
 @pytest.mark.parametrize(
     ("way", "step"),
     [
-        ("in place", 4),
-        ("relaunch", 7),
-        ("host", 7),
+        ("in place", 7),
+        ("relaunch", 11),
+        ("host", 11),
         *(pytest.param(way, 1, marks=pytest.mark.long) for way in ("in place", "relaunch", "host")),
     ],
 )
@@ -165,9 +169,12 @@ def test_two_failures_in_a_row_and_many_ranks(calls, monkeypatch):
                 assert calls.take().total() <= 42
 
 
-def test_users_failure_tests_reach_into_a_sweep(calls):
-    job = partial(twice_read, calls, count=4, fork=True)
-    assert assert_survives(job, 2, hosts=True, relaunches=True, sample=9, blocks=2) == 9
+@pytest.mark.planaria(ranks=2, hosts=True, relaunches=True, sample=9, blocks=2)
+def test_every_reader_gets_the_same_results_whatever_fails(ctx, calls):
+    assert twice_read(calls, ctx, count=4, fork=True) == [0, 1, 2, 3]
+
+
+def test_a_fixed_number_of_exchanges_lie_inside_a_sweep():
     counts = [run(lambda c, n=n: c.generate(n).map_tasks(abs).sum()).report for n in (0, 3, 50)]
     assert [report["exchanges"] - counts[0]["exchanges"] for report in counts] == [0, 3, 8]
 
@@ -277,8 +284,8 @@ def test_one_crash_is_forgiven_and_an_error_loses_no_result(calls, tmp_path):
         ({"timeout": 5, "fork": False}, "needs fork=True"),
     ],
 )
-def test_bad_arguments(arguments, message):
-    with planaria.Context() as ctx, pytest.raises((TypeError, ValueError), match=message):
+def test_bad_arguments(ctx, arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
         ctx.generate(1).map_tasks(**{"fn": abs, **arguments})
 
 

@@ -65,11 +65,12 @@ def test_a_project_that_does_not_use_it_loads_nothing(tmp_path):
         "import sys, pytest\n"
         "@pytest.fixture\n"
         "def ctx(): return 'mine'\n"
-        "def test_light(ctx):\n"
+        "def test_light(ctx, request):\n"
+        "    assert request.config.pluginmanager.has_plugin('planaria')\n"
         "    assert ctx == 'mine'\n"
         "    assert not {'numpy', 'mpi4py', 'planaria.comm'} & sys.modules.keys()\n"
     )
-    done = execute([sys.executable, *PYTEST], ALONE, tmp_path)
+    done = execute([sys.executable, "-m", "pytest", "-rA"], cwd=tmp_path)
     assert verdicts(done) == {"test_light": "PASSED"}, done.stdout
 
 
