@@ -80,7 +80,7 @@ def jobs(folder: Path):
         "cut-tree": [weighted],
         "mincut --all": [small, "--core", 6],
         "multiterminal": [weighted, "--terminals", folder / "terminals.txt"],
-        "arborescence": [weighted, "--undirected", "--root", root],
+        "arborescence": [weighted, "--root", root],
         "connectivity": [tiny],
         "bridges": [large],
         "spanning-forest": [weighted],
@@ -133,7 +133,7 @@ def jobs(folder: Path):
         **{
             f"tpch from {first}": (
                 ["run"],
-                [examples / "tpch" / "run.py", folder / "tpch", *range(first, 23, 4), *out],
+                [examples / "tpch" / "run.py", folder / "tpch", *range(first, 23, 4), "-o", "."],
             )
             for first in range(1, 5)
         },
