@@ -427,6 +427,8 @@ class Steps(Order):
 
     data: bytes
     last: bool
+    constant: int | None = None
+    """The number of a large value, if these steps do nothing but bring it."""
 
 
 class Request(Order):

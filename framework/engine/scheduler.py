@@ -75,6 +75,7 @@ class Engine(Runtime):
             self._durability = checkpoints.Durability(self, self.plan, self._journal, topic)
         self._recovery = Recovery(self, self.plan, self._journal, self._backups, self._durability)
         self._replay: Replay | None = None
+        self._deferred: list[Node] | None = None
         comm.on_departure = self.close
         if durable or (settings.resume and self.files.lasting):
             self.retrying(self._open)
@@ -97,8 +98,14 @@ class Engine(Runtime):
                 self.meter.send(events.Resumed("checkpoint", durability.number))
 
     def _meet(self, node: Node) -> None:
-        if self._replay and self._replay.meet(node):
+        if self._deferred is not None and isinstance(node, Summarize):
+            self._deferred.append(node)
+        elif self._replay and self._replay.meet(node):
             self._recovery.wanted = True
+
+    def defer_results(self) -> None:
+        """Until `mend`, for a replay whose script does not read the results of its actions."""
+        self._deferred = [] if self._replay else None
 
     def _release(self, node: Node, need: Need) -> None:
         if node.release(need):
@@ -147,6 +154,10 @@ class Engine(Runtime):
     def mend(self) -> None:
         """Recover now, for a script that may not come to its next action for a long time."""
         self._call_roll("a pause")
+        deferred, self._deferred = self._deferred or [], None
+        for action in reversed(deferred):  # an answer makes all behind it needless
+            if action.need:
+                self._meet(action)
         self.retrying(self._recovery.restore_after_relaunch)
 
     def explain(self, target: Node) -> str:

@@ -36,7 +36,8 @@ class Line(Protocol):
     overview: dict[str, Any]
     """What only the launcher knows of the job's report."""
 
-    def tell(self, steps: bytes) -> None: ...
+    def tell(self, steps: bytes, constant: int | None) -> None: ...
+    def forget(self, constants: list[int]) -> None: ...
     def ask(self, request: bytes) -> bytes: ...
     def show(self, progress: events.Progress) -> None: ...
     def dismiss(self) -> None: ...
@@ -96,7 +97,8 @@ class RemoteEngine:
         self.lock = threading.RLock()
         self._line, self.steps = line, Steps()
         try:
-            self.ranks, self.blocks, self.settings, self.working_memory = self.ask(Server.describe)
+            hosts, self.blocks, self.settings, self.working_memory = self.ask(Server.describe)
+            self.ranks, self.comm.hosts = len(hosts), hosts
         except BaseException:
             self.close()
             raise
@@ -120,7 +122,7 @@ class RemoteEngine:
             self.steps.introduce()
             self.steps.share_classes()
             self.flush()
-            value = pickle.loads(self._line.ask(self.steps.encode(method, *arguments)))
+            value = pickle.loads(self._line.ask(self.steps.encode(method, *arguments)[0]))
         if isinstance(value, CaughtError):
             value.throw()
         return value
@@ -128,8 +130,12 @@ class RemoteEngine:
     def flush(self, beyond: int = -1) -> None:
         """Send the steps so far, if they are more than so many bytes."""
         with self.lock, _uninterrupted():
-            if self.steps.size > beyond and (data := self.steps.take(self.plan.take_dropped())):
-                self._line.tell(data)
+            if self.steps.size > beyond:
+                parts, unclaimed = self.steps.take(self.plan.take_dropped())
+                for part in parts:
+                    self._line.tell(*part)
+                if unclaimed:
+                    self._line.forget(unclaimed)
 
     def step(self, method: Callable[..., None], *arguments: Any) -> None:
         with self.lock, _uninterrupted():
@@ -179,14 +185,14 @@ class _Plan(Plan):
         with engine.lock, _uninterrupted():
             engine.steps.introduce()
             line = _in_cell(script_line())
-            step = engine.steps.encode(Server.define, node, captured, line, fresh=node)
+            step, claims = engine.steps.encode(Server.define, node, captured, line, fresh=node)
             engine.steps.append(step)
             self._adding = True
             try:
                 hold = super().add(node, captured)
             finally:
                 self._adding = False
-            node.kept = ()
+            node.kept = cast(Any, tuple(claims))
             for function in captured:
                 function.discard()
         engine.flush(_PENDING_BYTES)

@@ -22,6 +22,7 @@ from ..engine.plan import Hold, Node
 from ..engine.scheduler import Engine
 from ..engine.storage import closures
 from ..engine.storage.captured import Captured, Shared
+from ..engine.storage.history import Kept
 from ..engine.storage.serialized import Serialized, script_classes, serialize
 from .cancelling import Canceller
 
@@ -37,7 +38,8 @@ class Server:
         assert engine.meter.link is not None
         self._engine, self._link = engine, engine.meter.link
         self._holds: dict[int, Hold] = {}
-        self._constants: dict[int, Shared[Any]] = {}
+        self._constants: dict[int, Kept] = {}
+        engine.defer_results()
         self._canceller = Canceller(engine, self._link.cancellations)
 
     def serve(self) -> None:
@@ -69,7 +71,10 @@ class Server:
         return method(self, *arguments)
 
     def _known(self, number: int, is_node: bool) -> Any:
-        return self._holds[number].node if is_node else self._constants[number]
+        if is_node:
+            return self._holds[number].node
+        # A replay leaves out the constants of nodes that nothing can reach any more.
+        return self._constants.get(number) or Kept(Serialized())
 
     def _answer(self, request: events.Request) -> events.Answer:
         try:
@@ -96,7 +101,7 @@ class Server:
         for number in nodes:
             del self._holds[number]
         for number in constants:
-            del self._constants[number]
+            self._constants.pop(number, None)
 
     def depend_on(self, fact: str) -> None:
         self._engine.plan.depend_on(fact)
@@ -116,6 +121,9 @@ class Server:
     def add_constant(self, kind: type, number: int, prepare: Any, value: Serialized) -> None:
         value = self._engine.hold_in_common(value)
         self._constants[number] = Shared.copy_of(kind, number, prepare, value, self._engine.history)
+
+    def add_function(self, number: int, pickled: Serialized) -> None:
+        self._constants[number] = Kept(pickled)
 
     def add_code(self, number: int, code: bytes) -> None:
         closures.adopt(number, marshal.loads(code))
@@ -147,7 +155,7 @@ class Server:
 
     def describe(self) -> tuple[Any, ...]:
         engine = self._engine
-        return engine.comm.size, engine.blocks, engine.settings, engine.working_memory
+        return engine.comm.hosts, engine.blocks, engine.settings, engine.working_memory
 
     def evaluate(self, target: Logged, unresumable: Node | None) -> Serialized | None:
         self._engine.unresumable = unresumable

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import io
+import itertools
 import linecache
 import marshal
 import os
@@ -16,22 +17,38 @@ import sys
 import types
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import xxhash
 
 from ..engine.plan import Node
 from ..engine.storage.captured import Captured, Shared
+from ..engine.storage.history import Kept
 from ..engine.storage.serialized import observers, script_classes
 from .server import Server
 
 _Memoized = type(functools.cache(int))
+_LARGE_BYTES = 64 << 10
+
+
+class Part(NamedTuple):
+    data: bytes
+    constant: int | None
+    """The number of the large constant that it defines, if that is all it does."""
+
+
+class Claim:
+    """Stands for a constant in the nodes that use it. When the last is gone, no replay needs it."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
 
 
 class Steps:
     def __init__(self) -> None:
-        self._stream = io.BytesIO()
+        self.size = 0
+        self._parts: list[Part] = []
         self._surroundings: tuple[str, list[str]] | None = None
         self._seen: dict[int, Any] = {}
         """The functions and classes that were captured since the last node."""
@@ -40,8 +57,11 @@ class Steps:
         self._files: set[str] = set()
         self._versions: dict[Any, int] = {}
         self._classes: dict[tuple[str, str], list[type]] = {}
-        self._constants: weakref.WeakSet[Shared[Any]] = weakref.WeakSet()
+        self._constants: weakref.WeakKeyDictionary[Kept, Claim] = weakref.WeakKeyDictionary()
+        self._numbers = itertools.count(-1, -1)  # those of `Shared` count upwards
         self._unused: list[int] = []
+        self._unclaimed: list[int] = []
+        self._lasting: list[Claim] = []
         _open.add(self)
         if _observe not in observers:
             observers.append(_observe)
@@ -50,31 +70,35 @@ class Steps:
         _open.discard(self)
         self._seen.clear()
 
-    @property
-    def size(self) -> int:
-        return self._stream.tell()
-
     def add(self, method: Callable[..., None], *arguments: Any) -> None:
         """Have the ranks call this method of their `Server`."""
-        data = self.encode(method, *arguments)
-        self._stream.write(data)
+        self.append(self.encode(method, *arguments)[0])
 
-    def encode(self, method: Callable[..., Any], *arguments: Any, fresh: Any = None) -> bytes:
-        """A call. All nodes but the ``fresh`` one are known to the ranks."""
+    def encode(
+        self, method: Callable[..., Any], *arguments: Any, fresh: Any = None
+    ) -> tuple[bytes, list[Claim]]:
+        """A call, and the constants that it uses. The ranks know all nodes but a ``fresh`` one."""
         stream = io.BytesIO()
-        _CallPickler(stream, fresh, self._share).dump((method, *arguments))
-        return stream.getvalue()
+        pickler = _CallPickler(stream, fresh, self._share)
+        pickler.dump((method, *arguments))
+        return stream.getvalue(), pickler.claims
 
-    def append(self, encoded: bytes) -> None:
-        self._stream.write(encoded)
+    def append(self, encoded: bytes, constant: int | None = None) -> None:
+        self._parts.append(Part(encoded, constant))
+        self.size += len(encoded)
 
-    def take(self, dropped: list[int]) -> bytes:
-        """All since the last call, after which the ranks let go of these nodes."""
-        unused = [self._unused.pop() for _ in range(len(self._unused))]
+    def take(self, dropped: list[int]) -> tuple[list[Part], list[int]]:
+        """All since the last call, after which the ranks let go of these nodes.
+
+        Also gives the constants that no replay will need.
+        """
+        unused, unclaimed = _emptied(self._unused), _emptied(self._unclaimed)
         if dropped or unused:
             self.add(Server.drop, dropped, unused)
-        data, self._stream = self._stream.getvalue(), io.BytesIO()
-        return data
+        runs = itertools.groupby(self._parts, lambda part: part.constant)
+        parts = [Part(b"".join(part.data for part in run), constant) for constant, run in runs]
+        self._parts, self.size = [], 0
+        return parts, unclaimed
 
     def introduce(self) -> None:
         """Send all that the latest captured functions and values refer to."""
@@ -147,19 +171,35 @@ class Steps:
     def _introduce_memoized(self, memoized: Any) -> None:
         """Such a function is pickled by its name, which the ranks' ``__main__`` lacks."""
         name, options = memoized.__qualname__, memoized.cache_parameters()
-        call = self.encode(Server.add_memoized, name, Captured(memoized.__wrapped__), options)
+        function = Captured(memoized.__wrapped__)
+        call, claims = self.encode(Server.add_memoized, name, function, options)
         if self._is_new(name, call):
+            self._lasting += claims
             self.append(call)
 
     def _is_new(self, key: Any, data: bytes) -> bool:
         before, self._versions[key] = self._versions.get(key), xxhash.xxh3_64_intdigest(data)
         return before != self._versions[key]
 
-    def _share(self, constant: Shared[Any]) -> None:
+    def _share(self, constant: Kept) -> Claim:
         if constant not in self._constants:
-            self.add(Server.add_constant, *constant.describe())
-            self._constants.add(constant)
-            weakref.finalize(constant, self._unused.append, constant.number).atexit = False
+            if isinstance(constant, Shared):
+                number = constant.number
+                call, _ = self.encode(Server.add_constant, *constant.describe())
+            else:
+                number = next(self._numbers)
+                call, _ = self.encode(Server.add_function, number, constant.get())
+            claim = self._constants[constant] = Claim(number)
+            weakref.finalize(constant, self._unused.append, number).atexit = False
+            if large := constant.nbytes >= _LARGE_BYTES:
+                weakref.finalize(claim, self._unclaimed.append, number).atexit = False
+            self.append(call, number if large else None)
+        return self._constants[constant]
+
+
+def _emptied(numbers: list[int]) -> list[int]:
+    """The garbage collector may append to the list at any time."""
+    return [numbers.pop() for _ in range(len(numbers))]
 
 
 _open: set[Steps] = set()
@@ -172,16 +212,17 @@ def _observe(thing: Any) -> None:
 
 
 class _CallPickler(pickle.Pickler):
-    def __init__(self, stream: io.BytesIO, fresh: Any, share: Callable[[Any], None]) -> None:
+    def __init__(self, stream: io.BytesIO, fresh: Any, share: Callable[[Kept], Claim]) -> None:
         super().__init__(stream, 5)
+        self.claims: list[Claim] = []
         self._fresh, self._share = fresh, share
 
     def persistent_id(self, thing: Any) -> tuple[int, bool] | None:
         if isinstance(thing, Node) and thing is not self._fresh:
             return thing.id, True
-        if isinstance(thing, Shared):
-            self._share(thing)
-            return thing.number, False
+        if isinstance(thing, Shared) or (isinstance(thing, Kept) and thing.nbytes >= _LARGE_BYTES):
+            self.claims.append(self._share(thing))
+            return self.claims[-1].number, False
         return None
 
 

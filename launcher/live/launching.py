@@ -15,7 +15,7 @@ from ..crashes import Crashes
 from ..job import DEFAULT_MAX_RESTARTS, SUSPENDED, Ending
 from ..launch import TICK_SECONDS, Launcher, Objection, Parts
 from ..relaunch import Relauncher
-from .messages import Reply, Status
+from .messages import Forget, Reply, Status
 from .orders import Feed, Script
 
 CANCEL_SECONDS = 3.0
@@ -161,6 +161,8 @@ class LiveLauncher(Launcher):
         match event:
             case events.Steps():
                 self._feed.add(event)
+            case Forget(constants):
+                self._script.forgotten.update(constants)
             case events.Request():
                 dead = self.attempt.dead
                 self._ask(event, min(set(range(len(dead) + 1)).difference(dead)))

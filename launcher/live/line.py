@@ -16,7 +16,7 @@ from ...comm import events
 from ...comm.events import Event
 from ..control.contact import python_command
 from ..job import BAD_USAGE, BEYOND_RECOVERY, BadOption, Ending, Options, Outcome
-from .messages import Open, Over, Reply, Status
+from .messages import Forget, Open, Over, Reply, Status
 from .progress import progress_display
 
 _CHUNK_BYTES = 4 << 20
@@ -53,9 +53,12 @@ class Line:
         atexit.register(self.close)
         _lines.add(self)
 
-    def tell(self, steps: bytes) -> None:
+    def tell(self, steps: bytes, constant: int | None) -> None:
         if self._outcome is None:
-            self._outbox.put(events.Steps(steps, True))
+            self._outbox.put(events.Steps(steps, True, constant))
+
+    def forget(self, constants: list[int]) -> None:
+        self._outbox.put(Forget(constants))
 
     def ask(self, request: bytes) -> bytes:
         """The ranks' answer. Ctrl-C cancels the request; a second does not wait for that."""
@@ -137,8 +140,8 @@ class Line:
                 if isinstance(event, events.Steps):
                     for start in range(0, len(event.data), _CHUNK_BYTES):
                         stop = start + _CHUNK_BYTES
-                        chunk = events.Steps(event.data[start:stop], stop >= len(event.data))
-                        self._connection.send(chunk)
+                        chunk = event.data[start:stop], stop >= len(event.data), event.constant
+                        self._connection.send(events.Steps(*chunk))
                 else:
                     self._connection.send(event)
                 del event

@@ -12,6 +12,12 @@ class Open(Event):
     options: Options
 
 
+class Forget(Event):
+    """No replay will need these constants."""
+
+    constants: list[int]
+
+
 class Reply(Event):
     """The end of a request: a value, an ``ending`` if the ranks broke down over it, or neither."""
 

@@ -13,6 +13,7 @@ class _OnDisk(NamedTuple):
     start: int
     size: int
     last: bool
+    constant: int | None
 
 
 class Script:
@@ -23,6 +24,8 @@ class Script:
 
     def __init__(self, folder: str | None) -> None:
         self.entries: list[Steps | _OnDisk] = []
+        self.forgotten: set[int] = set()
+        """The constants that a replay leaves out."""
         self._end = 0
         try:
             self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
@@ -33,7 +36,7 @@ class Script:
         entry: Steps | _OnDisk = steps
         try:
             if os.pwrite(self._file.fileno(), steps.data, self._end) == len(steps.data):
-                entry = _OnDisk(self._end, len(steps.data), steps.last)
+                entry = _OnDisk(self._end, len(steps.data), steps.last, steps.constant)
                 self._end += entry.size
         except OSError:
             pass  # a full disk is no reason to end a session; the steps stay in memory
@@ -54,6 +57,7 @@ class Feed:
 
     def __init__(self, script: Script) -> None:
         self._script = script
+        script.entries = [e for e in script.entries if e.constant not in script.forgotten]
         self._entries: list[Event | _OnDisk] = list(script.entries)
         self._changed = threading.Condition()
         self._over = False

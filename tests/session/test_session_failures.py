@@ -97,6 +97,36 @@ def test_a_sweep_keeps_its_results_through_deaths(tmp_path, no_ulfm):
         assert len(ctx.report()["failures"]) == 2
 
 
+def test_a_relaunch_loads_only_the_values_that_something_still_leads_to(tmp_path):
+    class Noted:
+        """A large value that notes each time a rank loads it."""
+
+        def __init__(self, name):
+            self.name, self.padding = name, bytes(100_000)
+
+        def __setstate__(self, state):
+            vars(self).update(state)
+            if "PLANARIA_RANK_PID" in os.environ:
+                with open(tmp_path / "loads", "a") as loads:
+                    print(self.name, file=loads)
+
+    def lengths(name):
+        shared, captured = ctx.broadcast(Noted(name)), bytes(70_000)
+        return ctx.generate(2).map(lambda _: len(shared.value.name) + len(captured))
+
+    with planaria.connect(ranks=1) as ctx:
+        kept = lengths("kept")
+        total = kept.summarize(lambda _, batches: sum(map(sum, batches)), operator.add)
+        shifted = kept.map_blocks(lambda _, batches, total: [[total]], total)
+        assert shifted.max() == 140_008 and lengths("dropped").sum() == 140_014
+        del kept, total
+        for _ in range(2):
+            os.kill(pids(ctx)[0], signal.SIGKILL)
+            assert shifted.max() == 140_008
+    loads = collections.Counter((tmp_path / "loads").read_text().split())
+    assert loads == {"kept": 3, "dropped": 1}
+
+
 def test_a_host_is_lost_in_an_action(tmp_path):
     with planaria.connect(ranks=2, domains="a,b", kill_host="a@8") as ctx:
         counted = Counted(ctx, tmp_path)

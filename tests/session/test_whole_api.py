@@ -5,11 +5,14 @@ import importlib
 import re
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 
 import planaria
-from support import ROOT
+from planaria.cli import execute, warming
+from planaria.cli.app import app
+from support import ROOT, bits
 
 PACKAGE = Path(planaria.__file__).parent
 
@@ -69,3 +72,32 @@ def test_the_docstrings(ctx, path, tmp_path, monkeypatch):
         (tmp_path / test.name).mkdir()
         monkeypatch.chdir(tmp_path / test.name)
         check(test, ctx)
+
+
+def command_lines():
+    for runs in warming.rehearsals(click.Context(app)).values():
+        lines = [words[2:-3] for words in runs if words[0] == "-m"]
+        # One of each command, and each that keeps a small graph from being finished locally.
+        yield from lines[:1]
+        yield from [line for line in lines[1:] if "--local-edges" in line][:1]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("line", list(command_lines()), ids=" ".join)
+def test_every_command_gives_what_it_gives_a_script(ctx, line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    warming._write_inputs(tmp_path)
+    tasks = []
+    monkeypatch.setattr(execute, "execute", lambda task, options: tasks.append(task))
+    with pytest.raises(SystemExit):
+        app([word.replace("{output}", "out.txt") for word in line])
+    (task,) = tasks
+    body = getattr(importlib.import_module(task.module), task.function).callback
+
+    def outcome(ctx):
+        result = body(ctx, **task.arguments)
+        written = [path.read_bytes() for path in tmp_path.glob("out.txt")]
+        return {key: bits(value) for key, value in result.items() if "seconds" not in key}, written
+
+    with planaria.Context(blocks=4) as script:
+        assert outcome(script) == outcome(ctx)
