@@ -1,14 +1,18 @@
-"""`map_tasks` against the best schedule, mpi4py.futures and Dask."""
+"""`map_tasks` against the best schedule, mpi4py.futures and Dask; and users' failure tests."""
 
 import contextlib
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from harness import Row, main, medians, timed
 from tasks_jobs import COSTS, KILL_AFTER
+
+import planaria
+from planaria.testing import assert_survives
 
 SECTION = "Task sweeps"
 JOB = Path(__file__).with_name("tasks_jobs.py")
@@ -75,5 +79,25 @@ def overhead() -> Iterator[Row]:
         yield Row(SECTION, work, ours, peer, theirs, unit="ms")
 
 
+def failure_tests() -> Iterator[Row]:
+    def job(ctx: planaria.Context) -> object:
+        return ctx.generate(1000).map(lambda n: (n % 7, n / 3)).reduce_pair(max).sort().all_gather()
+
+    def in_process() -> float:
+        start = time.perf_counter()
+        tried = assert_survives(job, 4, pairs=True, relaunches=True, hosts="a,a,b,b")
+        return 1000 * (time.perf_counter() - start) / tried
+
+    def for_real() -> float:
+        start = time.perf_counter()
+        planaria.run(job, 4, kill="1@3", strict_kills=True, quiet=True)
+        return 1000 * (time.perf_counter() - start)
+
+    ours, real = medians(in_process, for_real)
+    method = "A reduction and a sort of 1,000 items on 4 ranks, with all kinds of failure."
+    work = "One failure of assert_survives"
+    yield Row("Fault tolerance", work, ours, "planaria.run", real, unit="ms", method=method)
+
+
 if __name__ == "__main__":
-    main(rising, killed, computing, overhead)
+    main(rising, killed, computing, overhead, failure_tests)

@@ -36,8 +36,8 @@ def assert_survives(
 ) -> int:
     """Run ``job(ctx)`` once calmly, then with each rank lost in each exchange.
 
-    The ranks are threads of this process that take turns, so a run costs milliseconds and goes
-    the same way each time. Gives the number of failures tried. Raises ``AssertionError`` at the
+    The ranks are threads of this process that take turns, so a run starts at once and goes the
+    same way each time. Gives the number of failures tried. Raises ``AssertionError`` at the
     first that makes the job raise or hang, or return anything but the same bits; its message has
     the command that repeats that failure alone.
 

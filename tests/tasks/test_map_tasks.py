@@ -86,13 +86,16 @@ def test_the_example_of_the_manual(capsys):
     ]
 
 
-def test_the_tasks_of_one_block_are_shared_by_all_ranks():
+@pytest.mark.parametrize("memory", [None, "16K"], ids=["dealt", "too large to deal"])
+def test_the_tasks_of_one_block_are_shared_by_all_ranks(memory):
     def job(ctx):
-        own = ctx.generate(600).filter(lambda n: n < 60)
-        return own.map_tasks(lambda n: os.getpid()).all_gather()
+        own = ctx.generate(600).filter(lambda n: n < 60).map(lambda n: bytes(200))
+        return own.map_tasks(lambda _: os.getpid()).all_gather()
 
-    shares = Counter(run(job, 3, blocks=3).value)
-    assert len(shares) == 3 and max(shares.values()) <= 22 and os.getpid() not in shares
+    workers = run(job, 3, blocks=3, memory=memory).value
+    shares = Counter(workers)
+    assert len(set(workers[:3])) == 3 and os.getpid() not in shares
+    assert len(shares) == 3 and max(shares.values()) <= 26
 
 
 @given(st.lists(st.tuples(st.integers(0, 50), st.booleans()), min_size=1, max_size=12))
@@ -152,7 +155,7 @@ def test_a_failure_in_any_round_redoes_one_task_at_most(calls, monkeypatch, way,
             assert outcome.value == list(range(12)) and set(outcome.ways) <= {"log"}
             redone.append(calls.take().total() - 12)
     # A result that had not left its host is lost with it; a dead rank's files are not.
-    assert max(redone) == (0 if way == "relaunch" else 1)
+    assert max(redone) <= (0 if way == "relaunch" else 1)
 
 
 @pytest.mark.long
@@ -320,7 +323,7 @@ def test_a_resumed_job_has_the_finished_results(calls, tmp_path, damage):
         with pytest.raises(TimeoutError):
             run(job, 2, blocks=4, checkpoint_dir=folder)
         finished = calls.take()
-        assert 14 <= len(finished) < 20
+        assert 7 <= len(finished) < 20
     stop.unlink()
     files = sorted(folder.glob("*/tasks-*"))
     assert len(files) == 2

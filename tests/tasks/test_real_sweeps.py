@@ -148,6 +148,18 @@ def test_a_death_costs_the_recovery_and_the_task_that_was_running():
     assert failure["lost_seconds"] == 0.5 + 12
 
 
+def test_a_long_task_holds_up_no_others(tmp_path):
+    def task(n):
+        # The first two end only when all others have, so none may stay queued behind them.
+        while n < 2 and len(list(tmp_path.iterdir())) < 38:
+            time.sleep(0.01)
+        (tmp_path / str(n)).touch()
+        return n
+
+    results = package.run(lambda ctx: ctx.generate(40).map_tasks(task, timeout=60).all_gather(), 3)
+    assert results == list(range(40))
+
+
 def test_progress_shows_the_time_left(monkeypatch):
     shown = []
 

@@ -1,6 +1,6 @@
 """The rounds in which the ranks share out tasks and copy results, until all are done.
 
-Each rank starts with the tasks of its own blocks. In a round all tell each other their loads, and
+The owners of the blocks deal the tasks out. In a round all ranks tell each other their loads, and
 those that are running out take tasks from the fullest. No rank knows more than the others, and the
 queues can always be made again from the input and the results, so no loss is special.
 """
@@ -115,7 +115,7 @@ class Sweep:
                 self._owed[rank].append((task.number, task.block))
 
     def _restock(self, feeder: Feeder) -> None:
-        """Find out what is finished, and queue the rest at the owners. The feeder is paused."""
+        """Find out what is finished, and queue the rest. The feeder is paused."""
         runtime, comm = self._runtime, self._runtime.comm
         self.ledger.inherit()
         census, running, crashed = self._take_census(feeder)
@@ -137,8 +137,9 @@ class Sweep:
             except CAUGHT as error:
                 feeder.error = first_error(feeder.error, runtime.caught(error, block, self._node))
                 break
+        dealt = self._deal(feeder, [task for task in tasks if task.number not in crashed])
         with feeder.turn:
-            feeder.queue = deque(task for task in tasks if task.number not in crashed)
+            feeder.queue = deque(dealt)
             try:
                 for task in (task for task in tasks if task.number in crashed):
                     item, death = task.item.get(), crashed[task.number]
@@ -149,6 +150,33 @@ class Sweep:
                 feeder.permits = 0
             feeder.paused = False
             self._tell_of_work(feeder, now=True)
+
+    def _deal(self, feeder: Feeder, tasks: list[Task]) -> list[Task]:
+        """Hand tasks out like cards, so that they start roughly in order. Gives this rank's.
+
+        That lets a user put the longest first. It is not worth more than one round's bytes.
+        """
+        runtime, comm = self._runtime, self._runtime.comm
+        room, kept = runtime.round_bytes or _ROUND_BYTES, list[Task]()
+        outgoing: defaultdict[int, list[Value]] = defaultdict(list)
+        try:
+            for task in tasks:
+                rank = comm.members[task.number % len(comm.members)]
+                if rank == comm.rank or room < 0:
+                    kept.append(task)
+                else:
+                    outgoing[rank].append((task.number, task.block, item := task.item.get()))
+                    room -= item.nbytes
+                    runtime.meter.shuffled += item.nbytes
+        except CAUGHT as error:
+            feeder.fail(error)
+        incoming = list(chain(*comm.exchange(outgoing).values()))
+        runtime.meter.received += sum(item.nbytes for *_, item in incoming)
+        try:
+            kept += self._queued(incoming)
+        except CAUGHT as error:
+            feeder.fail(error)
+        return sorted(kept, key=lambda task: task.number)
 
     def _take_census(self, feeder: Feeder) -> tuple[Census, set[int], dict[int, tuple[str, str]]]:
         """Also gives the tasks that are running, and those that have ended two ranks."""
@@ -291,7 +319,9 @@ class Sweep:
         with feeder.turn:
             try:
                 self.ledger.add(result for _, results in incoming for result in results)
-                feeder.queue += self._queued(task for tasks, _ in incoming for task in tasks)
+                if taken := [task for tasks, _ in incoming for task in tasks]:
+                    queue = [*feeder.queue, *self._queued(taken)]
+                    feeder.queue = deque(sorted(queue, key=lambda task: task.number))
             except CAUGHT as error:
                 feeder.fail(error)
             feeder.turn.notify_all()
