@@ -65,6 +65,7 @@ class Frontier:
         default: The value of the other vertices.
         backwards: Follow edges against their direction. Such a frontier always pushes, along the
             in-edges that `Graph.adjacency` holds, and so needs no reversed graph.
+        active: With values for all vertices, which of them start active instead.
 
     >>> from planaria import Context
     >>> with Context() as ctx:
@@ -86,13 +87,17 @@ class Frontier:
         default: Any = None,
         *,
         backwards: bool = False,
+        active: VertexValues | None = None,
     ) -> None:
         self.graph, self._default = graph, default
         self._backwards = backwards and graph.directed
         self.direction: str | None = None
         if isinstance(start, VertexValues):
             base = graph.align(start).shards.cached()
-            state = base.map(partial(_all_but, default), graph.outlines, name="start")
+            chosen = [] if active is None else [graph.align(active).shards]
+            state = base.map(partial(_all_but, default), graph.outlines, *chosen, name="start")
+        elif active is not None:
+            raise InputError("To choose the active vertices, give values for all vertices.")
         elif default is None:
             raise InputError("Give the default value of the vertices that do not start.")
         else:
@@ -258,8 +263,10 @@ def _only(numbers: np.ndarray, values: np.ndarray, outline: Outline) -> _State:
     return _State(rows, values[own], np.ones(len(own), bool), outline.first)
 
 
-def _all_but(default: Any, values: np.ndarray, outline: Outline) -> _State:
-    rows = np.arange(len(values)) if default is None else np.flatnonzero(_differ(values, default))
+def _all_but(default: Any, values: np.ndarray, outline: Outline, active: Any = None) -> _State:
+    if active is None:
+        active = np.ones(len(values), bool) if default is None else _differ(values, default)
+    rows = np.flatnonzero(active)
     return _State(rows.astype(np.int32), values[rows], np.ones(len(rows), bool), outline.first)
 
 

@@ -7,11 +7,12 @@ many for one rank, where Tarjan's method finishes them.
 
 from __future__ import annotations
 
+from functools import partial
 from operator import add
 
 import numpy as np
 
-from ....framework import Shards, Summary, offsets_of
+from ....framework import Shards, offsets_of
 from ...graph import Graph, Rounds, lookup, scatter
 from ...graph.radix import sort_pairs
 from ...graph.relabel import pack, relabel, translate
@@ -22,6 +23,7 @@ from .reductions import Arcs, Lift, shrink
 
 LOCAL_ARCS = 1 << 24
 _BYTES_PER_ARC = 128
+_MOST_LOCAL_ARCS = (1 << 30) - 1  # Their ends are numbered in 32 bits.
 
 
 def strong_components(
@@ -52,6 +54,7 @@ def strong_labels(graph: Graph, local_edges: int | None, checkpoint_every: int |
     if local_edges is None:
         local_edges = min(LOCAL_ARCS, (graph.ctx.memory or 1 << 62) // _BYTES_PER_ARC)
     check_local_edges(local_edges)
+    local_edges = min(local_edges, _MOST_LOCAL_ARCS)
     graph.build().ctx.revision("strong-components", 1)
     rounds = Rounds(graph.ctx, "strong components", checkpoint_every, graph)
     numbers, bounds = graph.numbers().shards, graph.bounds
@@ -62,7 +65,8 @@ def strong_labels(graph: Graph, local_edges: int | None, checkpoint_every: int |
     lifts: list[Lift] = []
     if hub or graph.edge_count > local_edges:
         arcs, lifts = shrink(arcs.cache(), bounds, local_edges, rounds)
-    rest: Summary = arcs.summarize(_listed, add, finish=_solve, name="finish components")
+    solve = partial(_solve, graph.vertex_count)
+    rest = arcs.summarize(_listed, add, finish=solve, name="finish components")
     if not lifts:
         return names.map(_relabelled, rest, name="label").cache()
     labels = numbers.map(_relabelled, rest, name="label").cache()
@@ -80,24 +84,33 @@ def _listed(arcs: Arcs) -> list[Arcs]:
     return [arcs]
 
 
-def _solve(parts: list[Arcs]) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices that are not the smallest of their component, ascending, and those that are."""
-    from .kernels import tarjan
+def _solve(size: int, parts: list[Arcs]) -> tuple[np.ndarray | None, np.ndarray]:
+    """Some vertices, ascending, or ``None`` for all; and the smallest of each one's component."""
+    from .kernels import tarjan, trim
 
-    numbers, ends = relabel(np.concatenate([arcs[end] for end in (0, 1) for arcs in parts]))
-    size, (tails, heads) = len(numbers), ends.reshape(2, -1)
+    ends, numbers = np.concatenate([arcs[end] for end in (0, 1) for arcs in parts]), None
+    if size > len(ends) or ends.dtype != np.int32:
+        numbers, ends = relabel(ends)
+        size = len(numbers)
+    tails, heads = ends.reshape(2, -1)
     # Turning all arcs around changes no component, and they often come sorted by head.
     if (heads[1:] < heads[:-1]).any():
         tails = sort_pairs(pack(heads, tails)).astype(np.int32)
-    least = np.zeros(size, np.int32)
-    offsets = offsets_of(np.bincount(heads, minlength=size))
-    tarjan(offsets, tails, least, np.empty((3, size), np.int32), np.empty(size, np.int64))
+    offsets, least = offsets_of(np.bincount(heads, minlength=size)), np.zeros(size, np.int32)
+    stacks = np.empty((3, size + 1), np.int32)
+    trim(offsets, tails, least, stacks[0])
+    tarjan(offsets, tails, least, np.empty((size, 4), np.int32), stacks)
+    if numbers is None:
+        return None, least
     moved = np.flatnonzero(least != np.arange(size))
     return numbers[moved], numbers[least[moved]]
 
 
-def _relabelled(names: np.ndarray, moves: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    places = translate(moves[0], names)
+def _relabelled(names: np.ndarray, solved: tuple[np.ndarray | None, np.ndarray]) -> np.ndarray:
+    numbers, least = solved
+    if numbers is None:
+        return least.take(names).astype(names.dtype, copy=False)
+    places = translate(numbers, names)
     found, labels = np.flatnonzero(places >= 0), names.copy()
-    labels[found] = moves[1][places[found]]
+    labels[found] = least[places[found]]
     return labels

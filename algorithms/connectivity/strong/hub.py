@@ -1,4 +1,4 @@
-"""The component of a hub, by a forward and a backward search."""
+"""The component of a hub, by a backward and a forward search."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ....framework import Shards, readonly
-from ...graph import Adjacency, Graph, Rounds, VertexValues
+from ...graph import Adjacency, Graph, Rounds
 from ...graph.frontier import Frontier
 from .reductions import Arcs
 
@@ -25,15 +25,22 @@ def split_off_hub(graph: Graph, rounds: Rounds) -> tuple[Shards, Shards] | None:
     """
     merit = graph.in_degree().map(np.minimum, graph.out_degree())
     ((hub, _),) = merit.top(1)
-    forward, finished = _search(graph, hub, _FORWARD, rounds)
-    if not finished and forward.sum() * _THIN_ROUNDS < graph.vertex_count:
+    # The graph holds in-edges, so this way a nearly empty round costs nearly nothing.
+    backward = Frontier(graph, {hub: _BACKWARD}, 0, backwards=True)
+    finished = int(_BACKWARD) if _search(backward, rounds) else 0
+    leading = backward.values
+    if not finished and (leading > 0).sum() * _THIN_ROUNDS < graph.vertex_count:
         return None
-    backward, also_finished = _search(graph, hub, _BACKWARD, rounds)
-    sides = (forward | backward).cache()
+    # The component lies among the vertices that lead to the hub, so the others count as seen.
+    is_hub = graph.numbers() == graph.number_of(hub)
+    forward = Frontier(graph, leading.map(_seen, is_hub), 0, active=is_hub)
+    if _search(forward, rounds) and finished:
+        finished = BOTH
+    sides = leading.map(_sides, forward.values).cache()
     numbers = graph.numbers()
     first = sides.shards.reduce(_first_in_both, min, numbers.shards, name="find smallest")
     names = numbers.where(sides != BOTH, first)
-    left = partial(_arcs_left, int(finished | also_finished), first)
+    left = partial(_arcs_left, finished, first)
     return names.shards, graph.adjacency.map(left, graph.fetch(sides), name="arcs left")
 
 
@@ -42,18 +49,23 @@ def all_arcs(graph: Graph) -> Shards:
     return graph.adjacency.map(lambda own: (own.neighbours(), own.rows() + own.first), name="arcs")
 
 
-def _search(
-    graph: Graph, hub: int | str, side: np.uint8, rounds: Rounds
-) -> tuple[VertexValues, int]:
-    """``side`` at the vertices that are found, and ``side`` again if those are all, or else 0."""
-    frontier = Frontier(graph, {hub: side}, 0, backwards=side == _BACKWARD)
+def _search(frontier: Frontier, rounds: Rounds) -> bool:
+    """Advance, and say whether the search has come to its end."""
     thin = 0
     while frontier and thin < _THIN_ROUNDS:
-        thin += len(frontier) * _THIN_RATIO < graph.vertex_count
-        # A push would first sort all arcs by tail, which costs more than the few pulls.
+        thin += len(frontier) * _THIN_RATIO < frontier.graph.vertex_count
+        # A forward push would first sort all arcs by tail, which costs more than the few pulls.
         frontier.advance(direction="pull")
         rounds.end(frontier)
-    return frontier.values, 0 if frontier else int(side)
+    return not frontier
+
+
+def _seen(leading: np.ndarray, is_hub: np.ndarray) -> np.ndarray:
+    return ((leading == 0) | is_hub) * _FORWARD
+
+
+def _sides(leading: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    return leading | seen * (leading > 0)
 
 
 def _first_in_both(sides: np.ndarray, numbers: np.ndarray) -> float:

@@ -5,7 +5,9 @@ import numpy as np
 from ....framework.jit import kernel
 from .hub import BOTH
 
-_DONE = (1 << 31) - 1
+# The columns of a vertex's record. With its first target there, a step along a chain is one read.
+_LOW, _START, _STOP, _FIRST = range(4)
+_U, _V = np.uint64, np.uint32
 
 
 @kernel
@@ -32,46 +34,77 @@ def open_arcs(
 
 
 @kernel
+def trim(offsets: np.ndarray, targets: np.ndarray, counts: np.ndarray, queue: np.ndarray) -> None:
+    """Count how often each vertex is a target, and take out those that are none, again and again.
+
+    Unlike a depth-first search, this lets the processor wait for many reads at once.
+    """
+    for target in targets:
+        counts[_V(target)] += 1
+    done = count = 0
+    for vertex in range(len(counts)):
+        queue[count] = vertex
+        count += counts[vertex] == 0
+    while done < count:
+        vertex = queue[done]
+        done += 1
+        for entry in range(_U(offsets[vertex]), _U(offsets[vertex + 1])):
+            target = _V(targets[entry])
+            counts[target] -= 1
+            queue[_U(count)] = target
+            count += counts[target] == 0
+
+
+@kernel
 def tarjan(
     offsets: np.ndarray,
     targets: np.ndarray,
-    low: np.ndarray,
+    least: np.ndarray,
+    records: np.ndarray,
     stacks: np.ndarray,
-    resume: np.ndarray,
 ) -> None:
-    """Turn ``low`` from zeros into the smallest vertex of each vertex's component.
+    """Turn the counts that `trim` has left into the smallest vertex of each one's component.
 
-    While a vertex waits for its component, ``low`` is the lowest place among the waiting, from 1,
-    that it is known to reach. Afterwards it is the complement of the result.
+    While a vertex waits for its component, its ``_LOW`` is the lowest place among the waiting,
+    from 1, that it is known to reach. Afterwards it is the complement of the result.
     """
     path, entered, waiting = stacks[0], stacks[1], stacks[2]
-    for root in range(len(low)):
-        if low[root]:
+    for each in range(len(least)):
+        records[each, _LOW] = 0 if least[each] else ~each
+        records[each, _START], records[each, _STOP] = offsets[each], offsets[each + 1]
+        records[each, _FIRST] = targets[offsets[each]] if offsets[each] < offsets[each + 1] else 0
+    for root in range(len(least)):
+        if records[root, _LOW]:
             continue
         depth, count = 0, 1
-        path[0], entered[0], waiting[0], resume[0], low[root] = root, 1, root, offsets[root], 1
+        path[0], entered[0], waiting[0], records[root, _LOW] = root, 1, root, 1
         while depth >= 0:
-            vertex = np.uint32(path[depth])
-            entry, stop, lowest = resume[depth], offsets[vertex + 1], np.uint32(low[vertex])
-            while entry < stop and low[np.uint32(targets[entry])]:
+            vertex = _V(path[depth])
+            entry, stop = int(np.int64(records[vertex, _START])), records[vertex, _STOP]
+            child, lowest = _V(records[vertex, _FIRST]), _V(records[vertex, _LOW])
+            while entry < stop and records[child, _LOW]:
                 # As unsigned numbers, the finished are above all that wait.
-                lowest = min(lowest, np.uint32(low[np.uint32(targets[entry])]))
+                lowest = min(lowest, _V(records[child, _LOW]))
                 entry += 1
-            low[vertex] = lowest
+                if entry < stop:
+                    child = _V(targets[entry])
+            records[vertex, _LOW] = lowest
             if entry < stop:
-                child = targets[entry]
-                resume[depth], waiting[count] = entry, child
+                records[vertex, _START], records[vertex, _FIRST], waiting[count] = (
+                    entry,
+                    child,
+                    child,
+                )
                 depth, count = depth + 1, count + 1
-                path[depth], entered[depth], low[child] = child, count, count
-                resume[depth] = offsets[child]
+                path[depth], entered[depth], records[child, _LOW] = child, count, count
                 continue
             if lowest == entered[depth]:
-                first, least = entered[depth] - 1, _DONE
+                first, smallest = entered[depth] - 1, waiting[count - 1]
                 for place in range(first, count):
-                    least = min(least, waiting[place])
+                    smallest = min(smallest, waiting[place])
                 for place in range(first, count):
-                    low[waiting[place]] = ~least
+                    records[waiting[place], _LOW] = ~smallest
                 count = first
             depth -= 1
-    for each in range(len(low)):
-        low[each] = ~low[each]
+    for each in range(len(least)):
+        least[each] = ~records[each, _LOW]

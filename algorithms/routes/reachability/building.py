@@ -12,6 +12,7 @@ from ....framework import InputError, Room, Summary, readonly
 from ...connectivity.components import connected_components
 from ...connectivity.strong.components import strong_labels
 from ...graph import Adjacency, Graph
+from ...graph.relabel import stable_order
 from ...graph.replicas import MAX_VERTICES, derive
 from ..rows import Rows, distinct_pairs, row_numbers, rows_of
 from . import facts as known
@@ -64,15 +65,18 @@ def _part(check: Any, links: np.ndarray, labels: np.ndarray) -> list[tuple[np.nd
 def _order(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[Facts, np.ndarray]:
     """All facts but the supports, and the candidates for those."""
     from ...connectivity.components_kernels import join_pairs
-    from .kernels import longest_paths
+    from .kernels import find_levels
 
     links, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
     leaders = labels == np.arange(len(labels))
     size, nodes = int(leaders.sum()), (np.cumsum(leaders, dtype=np.int32) - 1)[labels]
     tails, heads = nodes[links >> 32], nodes[links & 0xFFFFFFFF]
     random = np.random.default_rng(0)
-    first = _depth_first(rows_of(size, tails, heads), np.bincount(heads, minlength=size), random)
-    position = first[:, known.POSITION].copy()
+    successors, levels = rows_of(size, tails, heads), np.zeros((2, size), np.int32)
+    first = _depth_first(successors, np.bincount(heads, minlength=size), random)
+    find_levels(*successors, _inverse(first[:, known.POSITION]), levels)
+    # In this order few nodes lie between two others, and a search looks at no more than those.
+    position = _inverse(stable_order(levels[0] - levels[1] + levels[1].max(initial=0)))
     nodes, tails, heads = position[nodes], position[tails], position[heads]
     ways = rows_of(size, tails, heads), rows_of(size, heads, tails)
     degrees = [np.diff(offsets) for offsets, _ in ways]
@@ -84,16 +88,19 @@ def _order(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[Facts, np.ndarra
         table[:, column : column + 3] = _depth_first(
             ways[order % 2], degrees[1 - order % 2], random
         )
-    for column, way in ((known.FORWARD_LEVEL, 1), (known.BACKWARD_LEVEL, 0)):
-        levels = np.empty(size, np.int32)
-        longest_paths(*ways[way], way == 1, levels)
-        table[:, column] = levels
+    table[position, known.FORWARD_LEVEL], table[position, known.BACKWARD_LEVEL] = levels
     weak = np.arange(size, dtype=np.int32)
     join_pairs(row_numbers(ways[0][0]), ways[0][1].copy(), weak)
     table[:, known.WEAK] = weak
     offsets, ends = (np.stack(layers) for layers in zip(*ways, strict=True))
     candidates = _candidates(table[:, known.FORWARD_LEVEL], degrees[0] * degrees[1], random)
     return Facts(nodes, offsets, ends, table), candidates
+
+
+def _inverse(permutation: np.ndarray) -> np.ndarray:
+    inverse = np.empty(len(permutation), np.int32)
+    inverse[permutation] = np.arange(len(permutation), dtype=np.int32)
+    return inverse
 
 
 def _depth_first(rows: Rows, entering: np.ndarray, random: np.random.Generator) -> np.ndarray:

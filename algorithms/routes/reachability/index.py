@@ -15,6 +15,7 @@ from ..index_files import load_index, save_index
 from .facts import Facts
 
 KIND = "reachability"
+_NODES_AT_ONCE = 16
 
 
 class ReachabilityIndex:
@@ -74,6 +75,7 @@ def _answer(batch: QueryBatch, facts: Facts) -> dict[str, np.ndarray]:
     pairs = np.stack([facts.nodes.take(numbers) for numbers in batch.fields])
     answers, size = np.empty(len(batch), np.int8), len(facts.table)
     offsets, ends, table = map(readonly, facts[1:])
-    seen, queues = np.zeros(size, np.int32), np.empty((2, size), np.int32)
-    answer_pairs(offsets, ends, table, pairs, answers, seen, queues)
+    seen, queues = np.zeros(size // 4 + 1, np.uint8), np.empty((2, size + 1), np.int32)
+    spans = np.empty((2 + _NODES_AT_ONCE, 2), np.int64)
+    answer_pairs(offsets, ends, table, pairs, answers, seen, queues, spans)
     return {"reachable": answers}

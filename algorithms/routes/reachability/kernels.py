@@ -57,20 +57,24 @@ def order_depth_first(
 
 
 @kernel
-def longest_paths(offsets: np.ndarray, ends: np.ndarray, rising: bool, levels: np.ndarray) -> None:
-    """The most arcs on a path from each node along its row, whose ends must have come before."""
-    for step in range(len(levels)):
-        node, level = step if rising else len(levels) - 1 - step, 0
-        for entry in range(_U(offsets[node]), _U(offsets[node + 1])):
-            level = max(level, levels[np.uint32(ends[entry])] + 1)
-        levels[node] = level
+def find_levels(
+    offsets: np.ndarray, ends: np.ndarray, order: np.ndarray, levels: np.ndarray
+) -> None:
+    """In two rows of zeros, the most arcs on a path to each node, and on one from it."""
+    for step in range(len(order)):
+        early, late = order[step], order[len(order) - 1 - step]
+        for entry in range(_U(offsets[early]), _U(offsets[early + 1])):
+            end = np.uint32(ends[entry])
+            levels[0, end] = max(levels[0, end], levels[0, early] + 1)
+        for entry in range(_U(offsets[late]), _U(offsets[late + 1])):
+            levels[1, late] = max(levels[1, late], levels[1, np.uint32(ends[entry])] + 1)
 
 
 @kernel
 def spread_bits(
     offsets: np.ndarray, ends: np.ndarray, rising: bool, words: np.ndarray, tallies: np.ndarray
 ) -> None:
-    """In the same way give each node the bits of its row, and tally each byte's values."""
+    """Give each node the bits of its row, whose ends come before it. Tally each byte's values."""
     for step in range(len(words)):
         node = step if rising else len(words) - 1 - step
         word = words[node]
@@ -115,8 +119,14 @@ def answer_pairs(
     answers: np.ndarray,
     seen: np.ndarray,
     queues: np.ndarray,
+    spans: np.ndarray,
 ) -> None:
-    """Answer pairs of nodes by the facts, and else by a search from both ends that they prune."""
+    """Answer pairs of nodes by the facts, and else by a search from both ends that they prune.
+
+    ``seen`` has two bits for each node, so that it stays in the cache. ``spans`` has the open range
+    of each queue, and then room for as many rows as are to be expanded at once.
+    """
+    rows = spans[2:]
     # A loop of its own, so that the processor overlaps the reads of several pairs.
     for query in range(len(answers)):
         answers[query] = _decide(table, np.uint32(pairs[0, query]), np.uint32(pairs[1, query]))
@@ -124,31 +134,35 @@ def answer_pairs(
         if answers[query] != _OPEN:
             continue
         source, target = np.uint32(pairs[0, query]), np.uint32(pairs[1, query])
-        queues[0, 0], queues[1, 0] = source, target
-        seen[source], seen[target] = 2 * query + 2, 2 * query + 3
-        way, done, count, other_done, other_count, answer = 0, 0, 1, 0, 1, _NO
-        while done < count and answer == _NO:
-            node, mark = queues[way, done], 2 * query + 2 + way
-            done += 1
-            for entry in range(_U(offsets[way, node]), _U(offsets[way, node + 1])):
-                end = np.uint32(ends[way, entry])
-                if (end < source) | (end > target) or seen[end] == mark:
-                    continue
-                verdict = _YES
-                if seen[end] != mark ^ 1:
-                    verdict = _decide(table, source if way else end, end if way else target)
-                if verdict == _YES:
-                    answer = _YES
-                    break
-                if verdict == _OPEN:
-                    seen[end], queues[way, count] = mark, end
-                    count += 1
-            if count - done > other_count - other_done:
-                way, done, count, other_done, other_count = (
-                    1 - way,
-                    other_done,
-                    other_count,
-                    done,
-                    count,
-                )
-        answers[query] = answer
+        for way, end in enumerate((source, target)):
+            queues[way, 0], spans[way, 0], spans[way, 1] = end, 0, 1
+            seen[end >> 2] |= 1 << way << 2 * (end & 3)
+        way, met = 0, 0
+        while spans[way, 0] < spans[way, 1] and not met:
+            first, count = spans[way, 0], spans[way, 1]
+            last = spans[way, 0] = min(count, first + len(rows))
+            # Most nodes never leave the queue, so the facts are read only for those that do. Short
+            # loops over a few of them let the processor wait for all their reads at once.
+            kept = 0
+            for place in range(first, last):
+                node = np.uint32(queues[way, place])
+                verdict = _decide(table, source if way else node, node if way else target)
+                met |= verdict == _YES
+                rows[kept, 0], rows[kept, 1] = offsets[way, node], offsets[way, node + 1]
+                kept += verdict == _OPEN
+            for row in range(kept):
+                for entry in range(_U(rows[row, 0]), _U(rows[row, 1])):
+                    end = np.uint32(ends[way, entry])
+                    shift = 2 * (end & 3)
+                    sides = seen[end >> 2] >> shift
+                    new = ~sides >> way & (end >= source) & (end <= target)
+                    met |= sides >> 1 - way & 1
+                    seen[end >> 2] |= new << way << shift
+                    queues[way, _U(count)] = end
+                    count += new
+            spans[way, 1] = count
+            way = int(spans[1, 1] - spans[1, 0] < spans[0, 1] - spans[0, 0])
+        for way in range(2):
+            for place in range(spans[way, 1]):
+                seen[queues[way, place] >> 2] = 0
+        answers[query] = _YES if met else _NO
