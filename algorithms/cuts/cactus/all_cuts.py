@@ -15,7 +15,7 @@ import numpy as np
 
 from ....framework import DIA, InputError, share
 from ....tags import stored_as
-from ...flows.network import Network, network_of_rows
+from ...flows.network import Forest, Network, network_of_rows
 from ...flows.units import Unit, survey
 from ...graph import Graph, Rounds, VertexValues
 from ...graph.relabel import relabel
@@ -25,7 +25,7 @@ from ..mincut.cut import graph_to_cut, with_smaller_side
 from ..mincut.level import Level, lift
 from ..mincut.local import cut_below
 from ..mincut.passes import replicate_level
-from ..mincut.rows import IMMOVABLE, Findings, Rows, adjacency_order, find_contractions, merged
+from ..mincut.rows import IMMOVABLE, Findings, Rows, find_contractions, merged
 from ..mincut.search import Search
 from . import nesting
 from .cactus import Cactus
@@ -159,8 +159,9 @@ def _kernel(bound: int, rows: Rows) -> _Kernel:
             if least == bound:
                 break
             bound, is_least = least, True
-    # In this order a flow tends to find its paths where the last one ended.
-    ranks = np.argsort(adjacency_order(rows)).astype(np.int32)
+    # Depth first, a flow finds its paths where the last one ended. An order that grew at two ends
+    # of a ring would have to turn a flow round all of it at each step.
+    ranks = Forest.of(network_of_rows(*rows[:3])).first
     rows = merged(rows, ranks, len(ranks), both_ways=True)
     return _Kernel(bound, network_of_rows(*rows[:3]), ranks[merged_into])
 

@@ -1,8 +1,8 @@
 """The exact vertex connectivity, by Even's flows in a sparse certificate.
 
 Let k be the size of the best separator so far. A smaller one either parts two of the first k
-vertices, or it parts some later vertex from all before it. In maximum-adjacency order most of a
-vertex's paths to those are single edges, so that nearly all of these flows are local.
+vertices, or it parts some later vertex from all before it. Some of those are mostly near, so
+these flows see little of the graph.
 """
 
 from __future__ import annotations
@@ -101,6 +101,10 @@ def _prepare(whole: WholeGraph) -> _Split:
     late, early = np.divmod(np.sort((late * size + early)[early < late]), size)
     kept = np.arange(len(late)) - offsets_of(np.bincount(late))[late] < least
     late, early, own = late[kept], early[kept], 2 * np.arange(size)
+
+    # Depth first, a flow finds its paths where the last one ended, even on a ring.
+    ranks = Forest.of(network_of(size, early, late, np.ones_like(late), directed=False)).first
+    late, early, order = ranks[late], ranks[early], order[np.argsort(ranks)]
     tails = np.concatenate([own, 2 * late + 1, 2 * early + 1], dtype=np.int32)
     heads = np.concatenate([own + 1, 2 * early, 2 * late], dtype=np.int32)
     weights = np.repeat([1, least + 1], [size, 2 * len(late)])
@@ -158,7 +162,6 @@ def _search_by_flows(
 ) -> tuple[int, int]:
     from .separator_kernels import search_by_flows
 
-    # The network has all edges among the first vertices.
     rows = np.repeat(np.arange(2 * bound), np.diff(network.offsets[: 2 * bound + 1])) // 2
     neighbours = network.heads[: len(rows)] // 2
     apart = np.tri(bound, k=-1, dtype=np.bool_)
