@@ -29,7 +29,9 @@ from .network import Forest, Network, Workspace, joined, network_bytes
 from .results import edges_with_ids, spread
 from .units import Unit, capacity_unit, exact_sum
 
-FIRST_BATCH = 16
+# Small batches give later flows more sinks, but each costs a round of messages. So a batch has
+# at least so many cuts, more in a graph of few edges, and grows fast while it is small.
+_LEAST_BATCH, _LEAST_EDGES = 16, 1 << 21
 # The sides of one batch may hold so many times the vertices. Further cuts wait for the next.
 _SIDES = 8
 _OPEN = -1
@@ -123,13 +125,15 @@ def cut_tree(graph: Graph, *, weighted: bool = True) -> CutTree:
     start = replicate(graph, "A cut tree", partial(_prepare, unit), **memory)
     pending, degrees, parent, known = graph.ctx.shards(int).reduce(_first_state, add, start)[0]
     parent, weight = parent.copy(), np.full(len(parent), _OPEN)
-    batch, total = FIRST_BATCH, len(pending)
+    least = max(_LEAST_BATCH, _LEAST_EDGES // max(graph.edge_count, 1))
+    batch, total = least, len(pending)
     while len(pending):
         sources = pending[:batch]
         _cut_batch(start, sources, int(degrees[sources[0]]), parent, weight)
         again = sources[weight[sources] == _OPEN]
         pending = np.concatenate([again, pending[batch:]])
-        batch = max(FIRST_BATCH, 2 * (len(sources) - len(again)))
+        valid = len(sources) - len(again)
+        batch = max(least, 2 * valid, 8 * min(valid, least))
         graph.ctx.progress("cuts", total - len(pending), total)
 
     below = np.flatnonzero(parent >= 0)

@@ -110,8 +110,9 @@ def medium_graph(seed):
 
 
 @seeds(5, 30)
-def test_cut_trees_in_several_batches(seeds):
+def test_cut_trees_in_several_batches(seeds, monkeypatch):
     for seed in seeds:
+        monkeypatch.setattr("planaria.algorithms.flows.cut_tree._LEAST_EDGES", seed % 2 << 21)
         graph = medium_graph(seed)
         matrix = nx.to_scipy_sparse_array(graph, dtype=np.int32)
         with Context(blocks=3) as ctx:
