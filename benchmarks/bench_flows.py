@@ -252,17 +252,22 @@ def random_arcs(vertices: int, symmetric: bool) -> tuple[np.ndarray, int]:
 def arborescences() -> Iterator[Row]:
     import networkx as nx
 
+    def compare(vertices: int) -> Row:
+        path = saved(f"arcs-{vertices}", partial(random_arcs, vertices, False))
+        ours, graph = Ours("arborescence", warm, path), nx.MultiDiGraph()
+        arcs = np.load(path)["edges"].tolist()
+        graph.add_weighted_edges_from(arc for arc in arcs if arc[1] not in (0, arc[0]))
+        reached = graph.subgraph(nx.descendants(graph, 0) | {0}).copy()
+        solve = partial(nx.minimum_spanning_arborescence, reached)
+        seconds, other = medians(
+            ours, peer(lambda: solve().size("weight"), lambda: ours.answers[0])
+        )
+        method = "Uniformly random arcs and weights, ten for each vertex."
+        work = f"Arborescence, {len(arcs):,} arcs"
+        return row(work, seconds, "NetworkX", other, at_least=100, method=method)
+
     warm = saved("arcs-warm", partial(random_arcs, 11_000, True))
-    path = saved("arcs-small", partial(random_arcs, 1000, False))
-    ours, graph = Ours("arborescence", warm, path), nx.MultiDiGraph()
-    graph.add_weighted_edges_from(
-        arc for arc in np.load(path)["edges"].tolist() if arc[1] not in (0, arc[0])
-    )
-    graph = graph.subgraph(nx.descendants(graph, 0) | {0}).copy()
-    solve = partial(nx.minimum_spanning_arborescence, graph)
-    seconds, other = medians(ours, peer(lambda: solve().size("weight"), lambda: ours.answers[0]))
-    method = "Uniformly random arcs and weights, ten for each vertex."
-    yield row("Arborescence, 10,000 arcs", seconds, "NetworkX", other, at_least=100, method=method)
+    yield from map(compare, (1000, 5000))
     for kind in ("independent", "symmetric"):
         path = saved(f"arcs-{kind}", partial(random_arcs, 10**6, kind == "symmetric"))
         (seconds,) = medians(Ours("arborescence", warm, path))

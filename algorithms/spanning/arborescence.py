@@ -90,7 +90,8 @@ def minimum_arborescence(
         raise InputError("An arborescence is possible in graphs of fewer than 2**30 vertices only.")
     number, unit = graph.number_of(root), _unit_of(graph)
     rounds = Rounds(ctx, "contractions", checkpoint_every, graph)
-    _refuse_if_too_large(graph)
+    if graph.edge_count + size > min(local_edges, LOCAL_EDGES):
+        _refuse_if_too_large(graph)
     weights = graph.adjacency.map(partial(_units, unit))
     state = None
     if graph.edge_count > local_edges:

@@ -92,4 +92,4 @@ def test_bad_input(monkeypatch):
             minimum_arborescence(Graph(ctx.distribute([(1, 2, math.nan)])), 1)
         monkeypatch.setattr(platform, "available_memory", lambda: 100_000)
         with pytest.raises(InputError, match="needs the whole graph"):
-            minimum_arborescence(path, 0)
+            minimum_arborescence(path, 0, local_edges=100)

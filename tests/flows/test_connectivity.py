@@ -50,13 +50,16 @@ def planted(seed, small, shared, large, degree):
 
 
 @seeds(3, 30)
-def test_planted_separators(seeds):
+def test_planted_separators(seeds, monkeypatch):
+    monkeypatch.setattr(connectivity, "_FEW_EDGES", 0)
+    monkeypatch.setattr(connectivity, "_SEARCH_PASSES", 100)
     for seed in seeds:
         graph = planted(seed, 8 + 2 * (seed % 9), 2 + seed % 5, 24, 4 + seed % 4)
         assert checked_value(graph, 3) == nx.node_connectivity(graph), seed
 
 
-def test_the_local_search_finds_a_small_side_by_itself():
+def test_the_local_search_finds_a_small_side_by_itself(monkeypatch):
+    monkeypatch.setattr(connectivity, "_SEARCH_PASSES", 100)
     with Context(blocks=1) as ctx:
         graph = load(ctx, planted(1, 12, 3, 200, 8)).simple()
         split = replicate(graph, "This", connectivity._prepare).value()

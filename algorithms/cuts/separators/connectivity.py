@@ -22,8 +22,10 @@ from ...graph import Graph, VertexValues
 from ...graph.replicas import WholeGraph, replicate
 from ..mincut.rows import UNIT_WEIGHTS, Rows, adjacency_order
 
-# The local searches may scan this many arcs in all, and as many again as the network has.
-_SEARCH_STEPS = 1 << 18
+# With no more edges, a first bound would save the flows less than its round of messages costs.
+_FEW_EDGES = 20_000
+# The local searches may scan each arc of the network this often, on average.
+_SEARCH_PASSES = 2
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,10 @@ def vertex_connectivity(graph: Graph, *, seed: int = 0) -> VertexConnectivity:
         raise InputError("Connectivity needs a vertex, but the graph has none.")
     memory = network_bytes(2 * size, 2 * graph.edge_count + size, directed=True)
     split = replicate(graph, "Vertex connectivity", _prepare, weights=False, **memory)
-    best, is_open = ctx.shards(int).reduce(_first, max, split, name="first separator")
-    for search in (partial(_search_locally, seed), _search_by_flows):
-        if is_open and best[0] > 2:
-            best = _improve(split, search, best)
-    value, members = best
+    best = None
+    if graph.edge_count > _FEW_EDGES:
+        best = _improve(split, partial(_search_locally, seed), best)
+    value, members = _improve(split, _search_by_flows, best)
     separator = np.array(members, np.int64)
     return VertexConnectivity(value, vertices_among(graph, ctx.shards(lambda _: separator)))
 
@@ -111,18 +112,16 @@ def _prepare(whole: WholeGraph) -> _Split:
     return _Split(first, network_of(2 * size, tails, heads, weights, directed=True), order)
 
 
-def _first(_: int, split: _Split) -> tuple[_Separator, bool]:
-    return split.first, split.network is not None
-
-
 def _improve(
-    split: Summary[_Split], search: Callable[..., tuple[int, int]], best: _Separator
+    split: Summary[_Split], search: Callable[..., tuple[int, int]], known: _Separator | None
 ) -> _Separator:
-    """Let every block search for a smaller separator."""
+    """Let every block search for a smaller separator than the known one, or else the first."""
     blocks = split.ctx.blocks
 
     def in_block(block: int, split: _Split) -> _Separator:
-        assert split.network is not None and split.order is not None
+        best = known or split.first
+        if split.network is None or split.order is None or best[0] <= 2:
+            return best
         side = np.empty(split.network.size, np.int32)
         value, size = search(split.network, best[0], block, blocks, side)
         if value == best[0]:
@@ -149,7 +148,7 @@ def _search_locally(
     ]
     searches = [np.empty((0, 3), np.int64)]
     for k, volume in levels:
-        wanted = min(arcs / volume, (arcs + _SEARCH_STEPS) / (len(levels) * volume * k * k))
+        wanted = min(arcs / volume, _SEARCH_PASSES * arcs / (len(levels) * volume * k * k))
         starts = network.heads[rng.integers(arcs, size=int(wanted / blocks + rng.random()))] // 2
         searches.append(np.column_stack(np.broadcast_arrays(starts, k, volume)))
     rows = np.concatenate(searches)
