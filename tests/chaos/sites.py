@@ -103,10 +103,11 @@ class Namespaces(Machine):
         self.network.hosts[host].run("mount", "-o", f"remount,size={used}", "/dev/shm")
 
     def leftovers(self):
+        known = ["mpich_shm_"]  # see "Not handled" in docs/clusters.md
         try:
-            self.network.assert_clean()
+            self.network.assert_clean(known)
         except AssertionError:
-            return self.network.leftovers()
+            return self.network.leftovers(known)
         # A crashed host would have taken its disk with it.
         up = [name for name, host in self.network.hosts.items() if host.up]
         return [str(path) for name in up for path in self.disk.glob(f"*-{name}")]
