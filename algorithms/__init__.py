@@ -66,6 +66,7 @@ if TYPE_CHECKING:
         SearchResult,
         Solution,
         Subproblem,
+        Unsearched,
         branch_and_bound,
     )
     from .spanning.arborescence import Arborescence, minimum_arborescence
@@ -106,6 +107,7 @@ __all__ = [
     "SpanningForest",
     "Subproblem",
     "TemporalDiameter",
+    "Unsearched",
     "VertexConnectivity",
     "VertexValues",
     "all_minimum_cuts",

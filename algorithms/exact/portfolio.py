@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
-from ...framework import Broadcast, Context
-from ..search import Searched, SearchProblem, SearchResult, Solution, Subproblem, branch_and_bound
+from ...framework import Context
+from ..search import (
+    Searched,
+    SearchProblem,
+    SearchResult,
+    Solution,
+    Subproblem,
+    Unsearched,
+    branch_and_bound,
+)
 from .result import Limits
 
 BUDGET = 1 << 25
 """Work is counted in steps of about a nanosecond."""
 _WALK = -1
-"""The tree of the local searches. It never ends, and bounds nothing."""
+"""The tree of the local searches. Beside an exact search it never ends."""
 _FIRST_EFFORT = 1000
-_LONGEST_GUESS = 1 << 31
+_BRIEF_EFFORT = 30
+"""These two are for each entry of a part."""
+_LONGEST_GUESS = 1 << 29
 
 
 class Step(NamedTuple):
@@ -37,12 +44,18 @@ class Part:
         entries: Its size, to which the effort of a local search is fitted.
         largest: The most vertices that the exact search takes.
         trees: How many different searches it offers.
+        bundle: Whether it is made of small components, on which a long local search is wasted.
     """
 
     vertices: int
     entries: int
     largest: int
     trees = 1
+    bundle = False
+
+    @property
+    def too_large(self) -> bool:
+        return self.vertices > self.largest
 
     def bound(self) -> int:
         """No solution costs less. This must be quick for a part of any size."""
@@ -83,23 +96,31 @@ class Portfolio(SearchProblem):
         self.parts, self.maximize = len(parts), maximize
         self._tries = max(1, blocks // max(1, len(parts)))
 
-    def roots(self) -> Iterator[Subproblem]:
+    def roots(self) -> Iterator[Subproblem | Unsearched]:
         for number, part in enumerate(self._parts):
             bound = self._sign * part.bound()
-            for tree in range(part.trees):
-                yield Subproblem(bound, None, number, tree)
-            for walker in range(self._tries):
+            if part.too_large:
+                yield Unsearched(bound, number)
+            else:
+                yield from (Subproblem(bound, None, number, tree) for tree in range(part.trees))
+            for walker in range(0 if part.bundle else 1 if part.too_large else self._tries):
                 yield Subproblem(bound, (walker, 1, 0), number, _WALK, -1)
 
     def guess(self, seed: int) -> Iterator[Solution]:
         for number, part in enumerate(self._parts):
-            if (seed - number * self._tries) % self._blocks < self._tries:
-                cost, solution = part.guess(seed, _effort(part, 0))
+            # Counted from the last block, since the first has the roots to make.
+            turn = (-1 - seed - number * self._tries) % self._blocks
+            brief = part.too_large or part.bundle
+            if turn < (1 if brief else self._tries):
+                effort = _BRIEF_EFFORT * part.entries if brief else _effort(part, 0)
+                cost, solution = part.guess(seed, effort)
                 yield Solution(self._sign * cost, solution, number)
 
     def search(self, stack: list[Subproblem], best: float, budget: int) -> Searched:
         part, sign = self._parts[stack[0].part], self._sign
-        if stack[0].tree == _WALK:
+        if part.too_large:
+            found, left, work, nodes = _walk_far(part, stack[0])
+        elif stack[0].tree == _WALK:
             found, left, work, nodes = _walk(part, stack, budget)
         else:
             found, left, work, nodes = part.search(self._signed(stack), sign * best, budget)
@@ -132,39 +153,29 @@ def _walk(part: Part, walkers: list[Subproblem], budget: int) -> Searched:
     return Searched(found, left, work, 0)
 
 
+def _walk_far(part: Part, walker: Subproblem) -> Searched:
+    """For a part that is too large to search: twice the effort in each round, up to a limit.
+
+    So the clock can stop it with an answer, and without a time limit it ends by itself.
+    """
+    attempt = walker.state[1]
+    effort = _BRIEF_EFFORT * part.entries << attempt
+    last = effort >= min(10 * _FIRST_EFFORT * part.entries, _LONGEST_GUESS)
+    left = [] if last else [walker._replace(state=(0, attempt + 1, 0))]
+    return Searched(Solution(*part.guess(attempt << 24, effort)), left, effort, 0)
+
+
 def solve_parts(
     ctx: Context, parts: Sequence[Part], limits: Limits, constant: int, maximize: bool = False
 ) -> tuple[SearchResult, str | None]:
     """The result, with one solution for each part, and a note if a part was too large to prove."""
-    searched = [part for part in parts if part.vertices <= part.largest]
-    large = [part for part in parts if part.vertices > part.largest]
-    guesses: dict[int, tuple[int, int, Any]] = {}
-    if large:
-        guess = partial(_guess_large, ctx.broadcast(large), ctx.blocks)
-        guesses = ctx.shards(int).reduce(guess, operator.or_, name="local search")
-    problem = Portfolio(searched, ctx.blocks, maximize)
-    costs = sum(cost for _, cost, _ in guesses.values())
-    problem.constant = constant - costs if maximize else constant + costs
-    problem.gap = costs - sum(bound for bound, _, _ in guesses.values())
+    problem = Portfolio(parts, ctx.blocks, maximize)
+    problem.constant = constant
     result = branch_and_bound(ctx, problem, **limits.for_search())
-
-    exact, guessed = iter(result.solution), (guesses[number][2] for number in range(len(large)))
-    solutions = [next(exact if part.vertices <= part.largest else guessed) for part in parts]
-    note = None
-    if problem.gap:
-        note = (
-            f"The kernel has a part of {max(part.vertices for part in large):,} vertices, and the "
-            f"exact search takes {large[0].largest:,}. That part has the answer of a local search."
-        )
-    return replace(result, solution=solutions), note
-
-
-def _guess_large(
-    shared: Broadcast[list[Part]], blocks: int, block: int
-) -> dict[int, tuple[int, int, Any]]:
-    found = {}
-    for number in range(block, len(shared.value), blocks):
-        part = shared.value[number]
-        effort = max(min(10 * _FIRST_EFFORT * part.entries, _LONGEST_GUESS), 100 * part.entries)
-        found[number] = part.bound(), *part.guess(number, effort)
-    return found
+    large = [part for part in parts if part.too_large]
+    if result.optimal or not large:
+        return result, None
+    return result, (
+        f"The kernel has a part of {max(part.vertices for part in large):,} vertices, and the "
+        f"exact search takes {large[0].largest:,}. That part has the answer of a local search."
+    )

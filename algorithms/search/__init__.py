@@ -1,7 +1,7 @@
 """Branch and bound over all blocks, for any problem."""
 
 from .driver import SearchResult, branch_and_bound
-from .problem import Searched, SearchProblem, Solution, Subproblem
+from .problem import Searched, SearchProblem, Solution, Subproblem, Unsearched
 
 __all__ = [
     "SearchProblem",
@@ -9,5 +9,6 @@ __all__ = [
     "Searched",
     "Solution",
     "Subproblem",
+    "Unsearched",
     "branch_and_bound",
 ]

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...framework import Broadcast
 from ...tags import stored_as
-from .problem import SearchProblem, Solution, Subproblem, checked
+from .problem import SearchProblem, Solution, Subproblem, Unsearched, checked
 
 _TURNS = 4
 """A block's budget is cut into at most this many turns, however many trees want one."""
@@ -37,6 +37,7 @@ class Report(NamedTuple):
     """For each block, how many subproblems it has at each depth."""
     work: list[int]
     nodes: int
+    unsearched: tuple[tuple[float, int], ...] = ()
 
 
 Outcome = tuple[int, list[Subproblem], Report]
@@ -57,7 +58,9 @@ def start(shared: Broadcast[SearchProblem], block: int) -> Outcome:
             raise ValueError(f"there is no part {item.part}: the problem has parts={problem.parts}")
     solutions = [item for item in items if isinstance(item, Solution)]
     left = [item for item in items if isinstance(item, Subproblem)]
-    return _outcome(block, left, solutions, sign_of(problem), 0, 0)
+    unsearched = tuple((item.bound, item.part) for item in items if isinstance(item, Unsearched))
+    told = _outcome(block, left, solutions, sign_of(problem), 0, 0)[2]
+    return block, left, told._replace(unsearched=unsearched)
 
 
 def search(
@@ -132,6 +135,7 @@ def join(sign: int, left: Report, right: Report) -> Report:
         left.depths + right.depths,
         left.work + right.work,
         left.nodes + right.nodes,
+        left.unsearched + right.unsearched,
     )
 
 

@@ -7,6 +7,7 @@ so a block that is computed again comes out the same.
 from __future__ import annotations
 
 import math
+import operator
 import time
 from dataclasses import dataclass
 from functools import partial
@@ -122,7 +123,7 @@ def branch_and_bound(
         value=standing.value,
         solution=problem.finish(states) if solved else None,
         bound=standing.bound,
-        optimal=not standing.trees and not problem.gap,
+        optimal=standing.bound == standing.value and not standing.trees,
         nodes=standing.nodes,
         rounds=rounds.done,
         work=standing.work,
@@ -144,7 +145,7 @@ class _Standing:
 
     def __init__(self, problem: SearchProblem) -> None:
         self.sign, self._constant = blocks.sign_of(problem), problem.constant
-        self._least = problem.constant - self.sign * problem.gap
+        self._unsearched: dict[int, float] = {}
         self.solutions: dict[int, Solution] = {}
         self.values = [self.sign * math.inf] * problem.parts
         self.bounds = [-self.sign * math.inf] * problem.parts
@@ -160,13 +161,15 @@ class _Standing:
     def bound(self) -> float:
         # One part without a solution leaves the whole without, whatever the others' bounds are.
         hopeless = self.sign * math.inf
-        return hopeless if hopeless in self.bounds else self._least + sum(self.bounds)
+        return hopeless if hopeless in self.bounds else self._constant + sum(self.bounds)
 
     def update(self, report: blocks.Report) -> None:
-        sign = self.sign
+        sign, signed = self.sign, partial(operator.mul, self.sign)
         for part, solution in report.solutions.items():
             if sign * solution.value < sign * self.values[part]:
                 self.solutions[part], self.values[part] = solution, solution.value
+        for bound, part in sorted(report.unsearched, reverse=sign > 0):
+            self._unsearched[part] = bound
         for part, tree in report.bounds:
             if tree not in self.trees[part]:
                 self.trees[part].append(tree)
@@ -174,10 +177,10 @@ class _Standing:
             # Each tree covers the whole part, so the strongest counts, and one that ends closes it.
             value = self.values[part]
             bounds = [report.bounds.get((part, tree), value) for tree in trees] or [value]
-            self.bounds[part] = max([self.bounds[part], *bounds], key=lambda bound: sign * bound)
-            if sign * self.bounds[part] >= sign * value:
-                self.bounds[part] = value
+            strongest = max([self.bounds[part], *bounds], key=signed)
+            if sign * strongest >= sign * value:
                 del self.trees[part]
+            self.bounds[part] = min(strongest, value, self._unsearched.get(part, value), key=signed)
         if sign * math.inf in self.bounds:
             self.trees.clear()
         self.nodes += report.nodes

@@ -38,6 +38,16 @@ class Solution(NamedTuple):
     part: int = 0
 
 
+class Unsearched(NamedTuple):
+    """Says that a part's trees leave solutions out, and that none of those beats ``bound``.
+
+    The search of such a part can end without a proof.
+    """
+
+    bound: float
+    part: int = 0
+
+
 class Searched(NamedTuple):
     """What a call of ``SearchProblem.search`` has done.
 
@@ -65,16 +75,14 @@ class SearchProblem:
             the clock is read, and better solutions are shared, only between rounds.
         parts: The number of independent parts. Their values add up.
         constant: Is added to that sum.
-        gap: By how much the constant may fall short of the best, if it comes from a heuristic.
     """
 
     maximize: bool = False
     budget: int = 4096
     parts: int = 1
     constant: float = 0
-    gap: float = 0
 
-    def roots(self) -> Iterable[Subproblem | Solution]:
+    def roots(self) -> Iterable[Subproblem | Solution | Unsearched]:
         """The first subproblem of each part, and any solutions that are known already."""
         raise NotImplementedError(f"{type(self).__name__} needs a method roots()")
 
@@ -123,7 +131,8 @@ class SearchProblem:
 
 def checked(item: Any, method: str) -> Any:
     """What one of a problem's methods gave, unless it would mislead the search."""
-    if not isinstance(item, (Subproblem, Solution)):
+    kinds = (Subproblem, Solution, Unsearched) if method == "roots" else (Subproblem, Solution)
+    if not isinstance(item, kinds):
         raise TypeError(
             f"{method}() must give Subproblem(bound, state) or Solution(value, state), "
             f"not {type(item).__name__}"

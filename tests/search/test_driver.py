@@ -9,7 +9,7 @@ from functools import partial
 import pytest
 
 from planaria import InputError
-from planaria.algorithms import SearchProblem, Solution, Subproblem, branch_and_bound
+from planaria.algorithms import SearchProblem, Solution, Subproblem, Unsearched, branch_and_bound
 from planaria.algorithms.search import driver
 from support import ROOT, Kill, planaria, run, sweep
 
@@ -155,6 +155,12 @@ def test_a_problem_without_a_solution():
     result = solve(Given(Subproblem(0, ()), Solution(1, "x", part=1), parts=2))
     assert (result.solution, result.optimal) == (None, True)
     assert result.value == result.bound == math.inf
+
+
+@pytest.mark.parametrize(("outside", "bound"), [((1, 2), 1), ((3,), 3), ((9,), 3)])
+def test_what_is_left_unsearched_stays_in_the_bound(outside, bound):
+    result = solve(Given(Subproblem(2, [Solution(3, "y")]), *map(Unsearched, outside)))
+    assert (result.value, result.bound, result.optimal) == (3, bound, bound == 3)
 
 
 def test_no_time_leaves_the_first_solution_and_the_roots_bound():

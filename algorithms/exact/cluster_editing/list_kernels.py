@@ -23,7 +23,7 @@ def move_vertices(
 ) -> None:
     """Anneal from single vertices: each in turn moves to a neighbour's cluster or a new one.
 
-    The last stages take no step back. ``table`` starts as zeros.
+    The last stage takes no step back, and always runs. ``table`` starts as zeros.
     """
     members, links, spare = table[0], table[1], table[2]
     size, spares, work, step = len(cluster), 0, 0, 0
@@ -31,6 +31,8 @@ def move_vertices(
         cluster[v], members[v] = v, 1
     for stage in range(_STAGES):
         warmth = _HOTTEST * _COOLING**stage if stage < _STAGES - 2 else 0.01
+        if stage == _STAGES - 1:
+            work = min(work, effort - 1)
         while work * _STAGES < effort * (stage + 1):
             for v in range(size):
                 home = cluster[v]

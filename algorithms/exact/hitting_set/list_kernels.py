@@ -158,15 +158,21 @@ def find_needless(
     degrees: np.ndarray,
     needless: np.ndarray,
 ) -> None:
-    """Flag the sets that hold a smaller one, and the elements that one other can stand in for."""
+    """Flag the sets that hold a smaller one, and the elements whose sets all name one other.
+
+    Both go by one order of all nodes, so what makes a node needless leads to one that stays.
+    """
     for row in range(len(needless)):
-        own, degree = numbers[first + row], degrees[row]
+        own, degree, rival = wide(numbers[first + row]), degrees[row], -1
         around = slots[offsets[row] : offsets[row + 1] if degree > 0 else 0]
-        for slot in around if own < sets or degree == 1 else around[:0]:
-            named, count = told[slot, 0], told[slot, 1]
+        for slot in around:
+            named, count = wide(told[slot, 0]), told[slot, 1]
+            if named < 0:
+                continue
             if own >= sets:
-                needless[row] |= named >= 0 and named != own
+                rival = named if rival < 0 or rival == named else own
+                needless[row] = rival != own
             elif count == 1:
                 needless[row] = True
-            elif 1 < count < told.shape[1] - 1 and (count, named) < (degree, own):
+            elif count < told.shape[1] - 1 and (count, named) < (degree, own):
                 needless[row] |= has_all(around, numbers, told[slot, 2 : 2 + count], own)

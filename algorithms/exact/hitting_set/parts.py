@@ -51,8 +51,8 @@ class HittingSet(Part):
 
     largest = 20_000
 
-    def __init__(self, rows: Rows, sets: int, rules: int = ALL_RULES) -> None:
-        self.rows, self._sets, self._rules = rows, sets, rules
+    def __init__(self, rows: Rows, sets: int, rules: int = ALL_RULES, bundle: bool = False) -> None:
+        self.rows, self._sets, self._rules, self.bundle = rows, sets, rules, bundle
         self.vertices, self.entries = rows.size, rows.size + len(rows.targets)
 
     def bound(self) -> int:

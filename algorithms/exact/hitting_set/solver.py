@@ -82,9 +82,9 @@ def _solve(graph: Graph, sets: int, limits: Limits) -> Optimum:
     replica = Replica(graph, state == OPEN, partial(_kernel, open_sets))
     kernel: Kernel = replica.value
     places, parts = [], []
-    for nodes, rows, _ in kernel.rows.parts():
+    for nodes, rows, bundle in kernel.rows.parts():
         places.append(kernel.nodes[nodes])
-        parts.append(HittingSet(rows, int(np.searchsorted(nodes, kernel.sets))))
+        parts.append(HittingSet(rows, int(np.searchsorted(nodes, kernel.sets)), bundle=bundle))
     taken = (state == _TAKEN).sum() + int(kernel.taken.sum())
     result, note = solve_parts(graph.ctx, parts, limits, taken)
     flags = kernel.taken.copy()
@@ -108,7 +108,7 @@ def _has_chosen_neighbour(adjacency: Adjacency, chosen: np.ndarray) -> np.ndarra
 
 
 def _reduce_round(graph: Graph, sets: int, state: VertexValues) -> VertexValues:
-    """Take the element of a set of one. Drop supersets, and elements that are in just one set.
+    """Take the element of a set of one. Drop supersets, and elements that a hub stands in for.
 
     Two sets are not neighbours, so an element passes the members of its smallest set on.
     """

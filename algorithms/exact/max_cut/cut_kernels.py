@@ -40,6 +40,8 @@ def anneal(
     work = step = 0
     for stage in range(_STAGES):
         warmth = hottest * max(1 - stage / (_STAGES - 3), 1e-9)
+        if stage == _STAGES - 1:
+            work = min(work, effort - 1)  # however short the time was, it ends cold
         while work * _STAGES < effort * (stage + 1):
             for v in range(len(side)):
                 if gains[v] > -10 * warmth:

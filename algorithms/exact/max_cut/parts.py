@@ -44,9 +44,9 @@ class MaxCut(Part):
     def bound(self) -> int:
         weights = self.edges.weights
         bound = -float(weights[weights > 0].sum())
-        if self.vertices > self.largest:
+        if self.too_large:
             costs = -weights.astype(np.float64)
-            packing, _ = self._pack(self._root(), costs, 20 * self.entries + BUDGET)
+            packing, _ = self._pack(self._root(), costs, 60 * self.entries + BUDGET)
             bound = max(bound, packing.bound(costs + packing.loads(), 0))
         elif self.vertices <= _SPECTRAL_VERTICES and len(weights) > 3 * self.vertices:
             bound = max(bound, -_semidefinite_bound(self.edges))

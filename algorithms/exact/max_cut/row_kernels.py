@@ -33,20 +33,29 @@ def find_rows(
 ) -> tuple[int, int]:
     """Gives the number of rows and the work. ``table`` starts as zeros."""
     g, room = (offsets, targets, edge, x, table, reals), (starts, variables, signs, limits)
-    size, rows, work = len(offsets) - 1, wide(0), 0
+    size, rows, work, searched = len(offsets) - 1, wide(0), 0, 0
     for turn in range(size):
         v = (turn + seed * 7919) % size
         for entry in range(offsets[v] - 1, offsets[v + 1]):
             if work > budget or rows == len(limits) or starts[rows] + 2 * size + 40 > len(signs):
                 return rows, work
-            if entry < offsets[v]:
+            # The search for a cycle can take in the whole graph, and must not crowd out the rest.
+            if entry < offsets[v] and 2 * searched < budget:
                 found, spent = _odd_cycle(g, v, room, rows)
-            elif (targets[entry] > v) == seed & 1:
+                searched += spent
+            elif entry >= offsets[v] and _begins(offsets, v, wide(targets[entry]), seed):
                 found, spent = _odd_clique(g, v, entry, room, rows)
             else:
                 continue
             rows, work = rows + found, work + spent
     return rows, work
+
+
+@kernel
+def _begins(offsets: np.ndarray, v: int, u: int, seed: int) -> bool:
+    """Whether an edge's clique is grown from ``v``. The ends take turns, unless one is a hub."""
+    own, other = offsets[v + 1] - offsets[v], offsets[u + 1] - offsets[u]
+    return bool(4 * own < other or (own <= 4 * other and (u > v) == seed & 1))
 
 
 @kernel

@@ -25,7 +25,7 @@ class IndependentSet(Part):
     def __init__(
         self, rows: Rows, cliques: np.ndarray, bundle: bool = False, halved: bool = False
     ) -> None:
-        self.rows, self._cliques, self._halved = rows, cliques, halved
+        self.rows, self._cliques, self.bundle, self._halved = rows, cliques, bundle, halved
         self.vertices, self.entries = rows.size, rows.size + len(rows.targets)
         # No search is always the fastest, so they run side by side. Only one can split a bundle.
         self.searches = SEARCHES[:1] if bundle else SEARCHES
