@@ -38,6 +38,7 @@ SECTIONS = {
     "Cuts and orientation": "",
     "Flows and further cuts": "Both sides start from a graph in memory, with their code loaded.",
     "Connectivity and routes": "",
+    "Exact solvers": "",
     "Generators": "",
     "Dataflow": "Planaria's time is the whole process. The peers' start-up is not counted.",
     "Task sweeps": "Start-up is not counted. Both peers have a master process besides the workers.",
