@@ -1,4 +1,4 @@
-"""The peers of ``bench_solvers.py``: ``solver_peers.py PEER FILE SECONDS`` prints value and seconds.
+"""The peers of ``bench_solvers.py``. With ``PEER FILE SECONDS``, prints the value and seconds.
 
 A vertex cover is read as a hitting set whose sets are the edges.
 """

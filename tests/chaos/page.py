@@ -49,9 +49,9 @@ goes wrong too. As root, a share of them runs on three hosts made of namespaces.
 short slice. The trials are kept in `build/chaos.jsonl`, so an interrupted campaign goes on.
 
 A job passes if its status is 0, its output and files equal those of a run without failures, it
-leaves no process or file behind (but for [MPICH's](clusters.md#not-handled)), and it redoes no more than
-[promised](clusters.md#which-failure-is-handled-how): as long as at most `--tolerate` hosts have
-lost their files, no recovery point is run again once a later stage has finished.
+leaves no process or file behind (but for [MPICH's](clusters.md#not-handled)), and it redoes no more
+than [promised](clusters.md#which-failure-is-handled-how): as long as at most `--tolerate` hosts
+have lost their files, no recovery point is run again once a later stage has finished.
 
 {totals}
 
