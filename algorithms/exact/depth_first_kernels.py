@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...framework.jit import kernel
+from ...framework.jit import kernel, wide
 from .depth_first import COST, INFINITE, LENGTH, NODES, WORK
-from .rows_kernels import wide
 
 KIND_BITS = 2
 KIND = (1 << KIND_BITS) - 1

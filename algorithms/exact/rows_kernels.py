@@ -1,16 +1,9 @@
 """Loops over sorted lists of neighbours, and the random numbers of the local searches."""
 
-from collections.abc import Callable
-from typing import Any, cast
-
 import numpy as np
 
-from ...framework.jit import inline, kernel
+from ...framework.jit import inline, kernel, wide
 from ..generators.random_kernels import draw
-
-wide: Callable[[Any], int] = cast(Any, np.int64)
-"""Numba compiles a callee anew for each width of an argument, and for each constant. Not so after
-this cast."""
 
 
 @kernel

@@ -141,8 +141,8 @@ def cut_tree(graph: Graph, *, weighted: bool = True) -> CutTree:
         np.concatenate, zip(known, (below, parent[below], weight[below]), strict=True)
     )
     order = np.argsort(-weights, kind="stable")
-    ends = (end(tails, heads)[order].astype(np.int32) for end in (np.minimum, np.maximum))
-    return CutTree(graph, unit, _Tree(*ends, weights[order]))
+    low, high = (end(tails, heads)[order].astype(np.int32) for end in (np.minimum, np.maximum))
+    return CutTree(graph, unit, _Tree(low, high, weights[order]))
 
 
 @stored_as("cut-tree-start")
@@ -245,6 +245,8 @@ def _last_edges(
     return found
 
 
-def _look_up(shared: Broadcast[tuple[np.ndarray, ...]], batch: QueryBatch) -> np.ndarray:
+def _look_up(
+    shared: Broadcast[tuple[np.ndarray, np.ndarray, np.ndarray]], batch: QueryBatch
+) -> np.ndarray:
     above, edge, weights = shared.value
     return weights[_last_edges(above, edge, *batch.fields)]

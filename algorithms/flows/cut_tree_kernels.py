@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...framework.jit import kernel
+from ...framework.jit import kernel, wide
 from .dinitz_kernels import add_terminal, augment, clear_flow, drop_terminals, reach
 from .network import SINKS, SOURCES
 
@@ -33,21 +33,21 @@ def cut_from_groups(
     for at in range(len(tasks)):
         source, start, stop = tasks[at, 0], tasks[at, 1], tasks[at, 2]
         if at == 0 or start != tasks[at - 1, 1]:
-            drop_terminals(work, np.int64(SINKS))
+            drop_terminals(work, wide(SINKS))
             for sink in members[start:stop]:
-                add_terminal(network, work, np.int64(SINKS), np.int64(sink))
-        add_terminal(network, work, np.int64(SOURCES), source)
+                add_terminal(network, work, wide(SINKS), wide(sink))
+        add_terminal(network, work, wide(SOURCES), source)
         degree = 0
         for arc in range(offsets[source], offsets[source + 1]):
             degree += capacity[arc]
         values[at] = augment(network, work, degree)
-        sizes[at] = size = 1 if values[at] == degree else reach(network, work, np.int64(SOURCES))
+        sizes[at] = size = 1 if values[at] == degree else reach(network, work, wide(SOURCES))
         if written + size > len(sides):
             return at
         for place in range(size):
             sides[written + place] = lists[SOURCES, place]
         written += size
-        drop_terminals(work, np.int64(SOURCES))
+        drop_terminals(work, wide(SOURCES))
         clear_flow(network, work)
     return len(tasks)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...framework.jit import inline, kernel
+from ...framework.jit import inline, kernel, wide
 from ..graph.row_kernels import row_entries
 from .network import CLOCK, COUNT, FIRST, SINKS, SOURCES, STACK, STEPS, TERMINAL, USED, VOLUME
 
@@ -102,14 +102,14 @@ def _send(network: Any, work: Any, side: int, vertex: int, amount: int) -> None:
     sign = 1 - 2 * side
     while sign * label[vertex] != TERMINAL:
         link = lists[FIRST, vertex]
-        push(network, work, np.int64(links[link, _ARC]), sign * amount)
+        push(network, work, wide(links[link, _ARC]), sign * amount)
         vertex = links[link, _FROM]
 
 
 @kernel
 def _cross(network: Any, work: Any, side: int, tail: int, arc: int, most: int) -> tuple[int, bool]:
     """Send all that fits over an arc between the searches. Tells too if its tail is cut off."""
-    capacity, sign, head = _capacities(network, side), 1 - 2 * side, np.int64(network[1][arc])
+    capacity, sign, head = _capacities(network, side), 1 - 2 * side, wide(network[1][arc])
     sent = 0
     while True:
         amount = min(most - sent, capacity[arc] - sign * work[0][arc])
@@ -134,7 +134,7 @@ def augment(network: Any, work: Any, limit: int) -> int:
     total = 0
     while total < limit:
         # A label is seen in this phase if it is further from 0 than ``old``; its sign is the side.
-        old, before, linked, side = counters[CLOCK], total, 0, np.int64(SOURCES)
+        old, before, linked, side = counters[CLOCK], total, 0, wide(SOURCES)
         near = 0, counters[COUNT + SOURCES], counters[VOLUME + SOURCES]
         far = 0, counters[COUNT + SINKS], counters[VOLUME + SINKS]
         while total == before:
@@ -147,7 +147,7 @@ def augment(network: Any, work: Any, limit: int) -> int:
             layer, sign, capacity = counters[CLOCK], 1 - 2 * side, _capacities(network, side)
             end, volume = stop, 0
             for at in range(start, stop):
-                vertex = np.int64(lists[side, at])
+                vertex = wide(lists[side, at])
                 degree = offsets[vertex + 1] - offsets[vertex]
                 # Seeing whether the vertex is cut off takes a step per layer, which may be less.
                 if (
@@ -166,7 +166,7 @@ def augment(network: Any, work: Any, limit: int) -> int:
                         continue
                     if mark < -old:
                         most = limit - total
-                        sent, cut_off = _cross(network, work, side, vertex, np.int64(arc), most)
+                        sent, cut_off = _cross(network, work, side, vertex, wide(arc), most)
                         total += sent
                         if total == limit:
                             return total
@@ -226,8 +226,8 @@ def flow_between_sets(
         drop_terminals(work, end)
     for end in range(2):
         for vertex in sinks if end else sources:
-            add_terminal(network, work, end, np.int64(vertex))
-    return augment(network, work, np.int64(TERMINAL)), reach(network, work, side)
+            add_terminal(network, work, end, wide(vertex))
+    return augment(network, work, wide(TERMINAL)), reach(network, work, side)
 
 
 @kernel
@@ -248,9 +248,9 @@ def flows_between_pairs(
     network, work = (offsets, heads, twins, capacity), (flow, label, lists, links, counters)
     for at in range(len(pairs)):
         for side in range(2):
-            add_terminal(network, work, side, np.int64(pairs[at, side]))
+            add_terminal(network, work, side, wide(pairs[at, side]))
         # Most flows fill all arcs of their lesser end, and can stop the moment that they do.
-        lesser = np.int64(counters[VOLUME + SINKS] < counters[VOLUME + SOURCES])
+        lesser = wide(counters[VOLUME + SINKS] < counters[VOLUME + SOURCES])
         room, limit = _capacities(network, lesser), 0
         for arc in row_entries(offsets, pairs[at, lesser]):
             limit += room[arc]

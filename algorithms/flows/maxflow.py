@@ -26,7 +26,7 @@ from ..files.queries import (
 )
 from ..graph import Graph, VertexValues
 from ..graph.replicas import WholeGraph, replicate
-from .network import SOURCES, Network, Workspace, cut_between, network_bytes, network_of_rows
+from .network import SOURCES, Need, Network, Workspace, cut_between, network_bytes, network_of_rows
 from .results import edges_with_ids, vertices_among
 from .units import Unit, capacity_unit, exact_sum
 
@@ -130,7 +130,7 @@ def answer_pairs(
     return PairValues(values, queries.count, unit.weight(total))
 
 
-def _bytes(graph: Graph) -> dict[str, Any]:
+def _bytes(graph: Graph) -> Need:
     return network_bytes(graph.vertex_count, graph.edge_count, directed=graph.directed)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -50,8 +50,8 @@ def network_of(
     arcs = 2 * len(tails)
     rows = np.empty(arcs, np.int32), np.empty(arcs, np.int32)
     capacity = np.zeros(arcs * (1 + directed), np.int64)
-    edges = np.asarray(tails, np.int32), np.asarray(heads, np.int32), np.asarray(weights, np.int64)
-    link_arcs(*map(readonly, edges), offsets[:-1].copy(), *rows, capacity)
+    ends = readonly(np.asarray(tails, np.int32)), readonly(np.asarray(heads, np.int32))
+    link_arcs(*ends, readonly(np.asarray(weights, np.int64)), offsets[:-1].copy(), *rows, capacity)
     return Network(*map(readonly, (offsets, *rows, capacity)))
 
 
@@ -72,7 +72,14 @@ def check_size(edges: int) -> None:
         raise InputError(f"Flows are possible in fewer than 2**30 edges, but there are {edges:,}.")
 
 
-def network_bytes(vertices: int, edges: int, *, directed: bool) -> dict[str, int]:
+class Need(TypedDict):
+    """Bytes, as `replicate` takes them."""
+
+    per_host: int
+    per_rank: int
+
+
+def network_bytes(vertices: int, edges: int, *, directed: bool) -> Need:
     """The memory to build a network on a host, and for a rank to hold it or to work in it."""
     check_size(edges)
     size = 8 * vertices + (48 if directed else 32) * edges

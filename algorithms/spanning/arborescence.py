@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from functools import partial
 from operator import add
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,12 +51,12 @@ class Arborescence:
 
 @stored_as("arborescence-sets")
 class Sets(NamedTuple):
-    """For each of ``count`` sets: the one that it was merged into, its arc, and what that cost."""
+    """For each of ``made`` sets: the one that it was merged into, its arc, and what that cost."""
 
     parent: np.ndarray
     picked: np.ndarray
     price: np.ndarray
-    count: int
+    made: int
 
     @classmethod
     def single(cls, size: int) -> Sets:
@@ -182,9 +182,11 @@ def _in_rounds(
             return _State(Sets(parent, picked, price, count), group, paid)
 
 
-def _rows_of(adjacency: Adjacency, weights: np.ndarray, group: np.ndarray) -> tuple[Any, ...]:
-    arrays = adjacency.offsets, adjacency.slots, weights
-    return *map(readonly, arrays), adjacency.own.start, group[adjacency.numbers]
+def _rows_of(
+    adjacency: Adjacency, weights: np.ndarray, group: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, np.ndarray]:
+    offsets, slots = readonly(adjacency.offsets), readonly(adjacency.slots)
+    return offsets, slots, readonly(weights), adjacency.own.start, group[adjacency.numbers]
 
 
 def _offer(
@@ -233,7 +235,7 @@ def _finish(
     parent, picked, price = map(np.array, sets[:3])
     scratch = np.empty((len(lengths), 6), np.int64), np.full((4, 2 * size), -1, np.int32)
     rows = offsets_of(lengths), arcs, costs
-    count = contract_all(*rows, root, sets.count, group, *scratch, parent, picked, price)
+    count = contract_all(*rows, root, sets.made, group, *scratch, parent, picked, price)
     tails = np.full(size, -1, np.int32)
     expand(parent[:count], picked, np.zeros(count, np.bool_), tails)
     return tails, parent[:count], price[:count]

@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from ...framework.jit import inline, kernel
+from ...framework.jit import inline, kernel, wide
 from ..graph.row_kernels import at_slot, row_entries
 
 _ON_PATH, _DONE = range(2)
@@ -31,7 +31,7 @@ def cheapest_entries(
             if weights[entry] < least:
                 group = at_slot(groups, slots, entry)
                 if group >= 0 and group != groups[own + row]:
-                    best, least = np.int64(entry), weights[entry]
+                    best, least = wide(entry), weights[entry]
         cheapest[row] = best
 
 
@@ -85,7 +85,7 @@ def entering_entries(
                 place_of[np.uint32(other)] = count
             elif cost >= costs[place]:
                 continue
-            arcs[place] = np.int64(numbers[own + row]) << 32 | at_slot(numbers, slots, entry)
+            arcs[place] = wide(numbers[own + row]) << 32 | at_slot(numbers, slots, entry)
             costs[place] = cost
         if count > start and (at + 1 == len(rows) or groups[own + rows[at + 1]] != group):
             starts[filled], start = start, count
@@ -186,13 +186,13 @@ def _cheapest(
         start, size = heap[row, _START], heap[row, _SIZE]
         shift = heap[row, _KEY] - costs[start]
         while size > 0:
-            source = _top_set(above, np.int64(group[arcs[start] & 0xFFFFFFFF]))
+            source = _top_set(above, wide(group[arcs[start] & 0xFFFFFFFF]))
             if source >= 0 and source != node:
                 if size == heap[row, _SIZE]:
                     return row, source
                 break
             size -= 1
-            _sift_down(arcs, costs, start, size, np.int64(0), start + size)
+            _sift_down(arcs, costs, start, size, wide(0), start + size)
         _pass_on(heap, row)
         rest = _meld(heap, heap[row, _LEFT], heap[row, _RIGHT])
         heap[row, _LEFT] = heap[row, _RIGHT] = -1
@@ -228,14 +228,14 @@ def contract_all(
         heap[row, _START], heap[row, _SIZE] = start, size
         owner = group[arcs[start] >> 32]
         if owner >= 0:
-            heap_of[owner] = _meld(heap, np.int64(heap_of[owner]), row)
+            heap_of[owner] = _meld(heap, wide(heap_of[owner]), row)
     state[root] = _DONE
     for vertex in range(len(group)):
-        node, depth = _top_set(above, np.int64(group[vertex])), 0
+        node, depth = _top_set(above, wide(group[vertex])), 0
         while node >= 0 and state[node] < _ON_PATH:
             state[node], path[depth] = _ON_PATH, node
             depth += 1
-            row, source = _cheapest(arcs, costs, heap, group, above, node, np.int64(heap_of[node]))
+            row, source = _cheapest(arcs, costs, heap, group, above, node, wide(heap_of[node]))
             heap_of[node], picked[node], price[node] = row, arcs[heap[row, _START]], heap[row, _KEY]
             heap[row, _OWED] -= price[node]
             heap[row, _KEY] = 0
@@ -245,9 +245,7 @@ def contract_all(
                 while above[source] < 0:
                     depth -= 1
                     above[path[depth]] = parent[path[depth]] = node
-                    heap_of[node] = _meld(
-                        heap, np.int64(heap_of[node]), np.int64(heap_of[path[depth]])
-                    )
+                    heap_of[node] = _meld(heap, wide(heap_of[node]), wide(heap_of[path[depth]]))
         for at in range(depth):
             state[path[at]] = _DONE
     return count

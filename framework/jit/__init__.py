@@ -11,6 +11,8 @@ are first needed.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from .deferred import Helper, Instruction, Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,6 +24,10 @@ leading_zeros: Callable[[Any], int] = Instruction("leading_zeros")
 trailing_zeros: Callable[[Any], int] = Instruction("trailing_zeros")
 high_product: Callable[[Any, Any], Any] = Instruction("high_product")
 strtod: Callable[[Any, int], float] = Instruction("strtod")
+
+wide: Callable[[Any], int] = cast(Any, np.int64)
+"""Numba compiles a callee anew for each width of an argument, and for each constant. Not so after
+this cast."""
 
 
 def kernel(function: F) -> F:

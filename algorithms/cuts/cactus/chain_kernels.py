@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import kernel
+from ....framework.jit import kernel, wide
 from ...flows.dinitz_kernels import add_terminal, augment, drop_terminals, reach
 from ...flows.network import CLOCK, FIRST, SINKS, SOURCES, STACK, TERMINAL
 from .chains import NEW_CHAIN, NEW_LAYER, SAME_LAYER
@@ -24,7 +24,7 @@ def _largest_side(network: Any, work: Any, mark: np.ndarray) -> int:
     """
     offsets, heads, _, capacity = network
     flow, label, lists, _, counters = work
-    size = reach(network, work, np.int64(SOURCES))
+    size = reach(network, work, wide(SOURCES))
     side, inside, outside = lists[SOURCES], counters[CLOCK], counters[CLOCK] + 1
     counters[CLOCK] = outside
     for vertex in side[:size]:
@@ -70,7 +70,7 @@ def _list_layers(
         index[vertex] = -1
     seen = waiting = written = 0
     for root in lists[SOURCES, :size]:
-        path[0], depth = root, np.int64(index[root] < 0)
+        path[0], depth = root, wide(index[root] < 0)
         while depth:
             vertex = path[depth - 1]
             if index[vertex] < 0:
@@ -123,13 +123,13 @@ def list_chains(
     for vertex in range(stop):
         # Each flow stays. Once its source is a sink too, it adds nothing to the flow over any cut.
         if vertex >= start:
-            add_terminal(network, work, np.int64(SOURCES), vertex)
+            add_terminal(network, work, wide(SOURCES), vertex)
             if augment(network, work, value + 1) == value:
                 size = _largest_side(network, work, notes[_MARK])
                 if written + size > len(vertices):
                     return -1
                 _list_layers(network, work, size, notes, vertices[written:], breaks[written:])
                 written += size
-            drop_terminals(work, np.int64(SOURCES))
-        add_terminal(network, work, np.int64(SINKS), vertex)
+            drop_terminals(work, wide(SOURCES))
+        add_terminal(network, work, wide(SINKS), vertex)
     return written

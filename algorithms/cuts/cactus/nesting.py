@@ -36,7 +36,8 @@ class Nesting:
         from .nesting_kernels import enter_chains
 
         tree = self._lowest, self._top, self._node_of, self._parent, self._inner, self._outer
-        self._count = enter_chains(*map(readonly, chains), self._count, *tree)
+        vertices, breaks = map(readonly, chains)
+        self._count = enter_chains(vertices, breaks, self._count, *tree)
 
     def find_and_enter(self, start: int, stop: int) -> None:
         """The same for vertices whose chains were too long to list, as on a cycle."""

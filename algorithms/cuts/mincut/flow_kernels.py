@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....framework.jit import kernel
+from ....framework.jit import kernel, wide
 from ...flows.dinitz_kernels import add_terminal, augment, clear_flow, drop_terminals, reach
 from ...flows.network import SINKS, SOURCES, STEPS
 
@@ -37,17 +37,17 @@ def grow_sinks(
     bound fell, ``side[:side_size]`` is the reason.
     """
     network, work = (offsets, heads, twins, capacity), (flow, label, lists, links, counters)
-    sources, sinks = np.int64(SOURCES), np.int64(SINKS)
+    sources, sinks = wide(SOURCES), wide(SINKS)
     waiting, turn, side_size = len(order), 0, 0
     while waiting > 1:
         root, count, waiting, turn = order[0], waiting, 0, turn + 1
-        add_terminal(network, work, sinks, np.int64(root))
+        add_terminal(network, work, sinks, wide(root))
         for vertex in order[1:count]:
             counters[STEPS] += 1
             if counters[STEPS] > budget:
                 return bound, side_size
             if put_off[vertex] != turn:
-                add_terminal(network, work, sources, np.int64(vertex))
+                add_terminal(network, work, sources, wide(vertex))
                 cut = sent = augment(network, work, bound)
                 size = reach(network, work, sources) if sent < bound else 0
                 for at in range(size):
@@ -58,7 +58,7 @@ def grow_sinks(
                         side[at] = lists[SOURCES, at]
                 drop_terminals(work, sources)
                 if sent >= bound:
-                    add_terminal(network, work, sinks, np.int64(vertex))
+                    add_terminal(network, work, sinks, wide(vertex))
                     roots[vertex] = root
                     continue
                 clear_flow(network, work)

@@ -109,15 +109,16 @@ def multiterminal_cut(
     value = bound = constant
     nodes = searched = 0
     if parts:
-        search, instances = partial(branch_and_bound, ctx), [instance for _, instance in parts]
+        search = partial(branch_and_bound, ctx, checkpoint_every=checkpoint_every)
+        instances = [instance for _, instance in parts]
         # The inexact search proves nothing, so one round of the exact one gives the bound.
         limit = int(round_limit != 0) if inexact else round_limit
         results = []
         for loose in (False, True)[: 1 + inexact]:
             left = None if time_limit is None else max(0.0, began + time_limit - time.monotonic())
-            limits = {"time_limit": left, "round_limit": round_limit if loose else limit}
+            most = round_limit if loose else limit
             problem = Multiterminal(constant, instances, loose)
-            results.append(search(problem, checkpoint_every=checkpoint_every, **limits))
+            results.append(search(problem, time_limit=left, round_limit=most))
             if results[0].optimal:
                 break
         best = min(results, key=lambda result: result.value)
@@ -127,8 +128,8 @@ def multiterminal_cut(
             labels[vertices] = vertices[chosen]
 
     found = graph.values(lift(spread(level.graph, labels[merged_into]).shards, level.steps).cache())
-    weights = [unit.weight(each) for each in (value, bound, *isolating)]
-    return MultiterminalCut(*weights[:2], value == bound, found, weights[2:], nodes, searched)
+    weight, least, *alone = (unit.weight(each) for each in (value, bound, *isolating))
+    return MultiterminalCut(weight, least, value == bound, found, alone, nodes, searched)
 
 
 @stored_as("multiterminal-members")

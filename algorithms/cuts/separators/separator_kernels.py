@@ -6,7 +6,7 @@ is a set that only so many of those arcs leave.
 
 import numpy as np
 
-from ....framework.jit import kernel
+from ....framework.jit import kernel, wide
 from ...flows.dinitz_kernels import add_terminal, augment, clear_flow, drop_terminals, push, reach
 from ...flows.network import CLOCK, FIRST, SINKS, SOURCES, STACK
 
@@ -62,7 +62,7 @@ def search_locally(
                     path[depth], vertex = arc, heads[arc]
                     depth += 1
             for step in range(depth):
-                push(network, work, np.int64(path[step]), np.int64(1))
+                push(network, work, wide(path[step]), wide(1))
             if depth < 0:
                 inside = cut = 0
                 for vertex in seen[:count]:
@@ -96,7 +96,7 @@ def search_by_flows(
 ) -> tuple[int, int]:
     """Flows between the ``pairs``, and from each vertex of a range to all lower ones."""
     network, work = (offsets, heads, twins, capacity), (flow, label, lists, links, counters)
-    sources, sinks, size = np.int64(SOURCES), np.int64(SINKS), 0
+    sources, sinks, size = wide(SOURCES), wide(SINKS), 0
     for task in range(len(pairs) + stop):
         vertex = task - len(pairs)
         if vertex < 0:

@@ -99,6 +99,8 @@ class _Lasting(Level):
 
     @property
     def rows(self) -> Shards:
+        assert isinstance(self.scale, Unit)
+        assert self.deleted is not None
         return self.graph.adjacency.map(partial(_lasting_rows, self.scale, self.deleted))
 
 

@@ -59,7 +59,8 @@ def part_of(window: Window, start: int, stop: int) -> Window:
             np.concatenate([rows.slots, added[:, V], added[:, U]], dtype=np.int32),
             np.concatenate([weights, added[:, WEIGHT], added[:, WEIGHT]]),
         )
-        rows = merged(Rows(*map(readonly, longer), 0), labels, size, both_ways=True)
+        offsets, slots, weights = map(readonly, longer)
+        rows = merged(Rows(offsets, slots, weights, 0), labels, size, both_ways=True)
     return Window(rows, spans[~lasting], values[start:stop].copy())
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....framework.jit import kernel
-from ..rows_kernels import chances, entry_of, wide
+from ....framework.jit import kernel, wide
+from ..rows_kernels import chances, entry_of
 
 _STAGES = 32
 _HOTTEST, _COOLING = 0.9, 0.93

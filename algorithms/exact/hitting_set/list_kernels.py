@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import kernel
+from ....framework.jit import kernel, wide
 from ..remainder_kernels import has_all
-from ..rows_kernels import chances, wide
+from ..rows_kernels import chances
 
 # A set has its hits, the sum of their elements, and a weight. An element has a flag, the time of
 # its last move, and a score: the weight that it would newly hit, or minus what it alone hits.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import kernel
+from ....framework.jit import kernel, wide
 from ..depth_first import COST, LENGTH, QUEUED, RULES, WORK
 from ..depth_first_kernels import KIND, KIND_BITS, TAKE
-from ..rows_kernels import entry_of, wide
+from ..rows_kernels import entry_of
 from .parts import ELEMENT_DOMINATION, SET_DOMINATION
 
 DROP = 1

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import kernel
+from ....framework.jit import kernel, wide
 from ..depth_first import COST, INFINITE, LENGTH, RULES, STAMP, WORK
 from ..depth_first_kernels import KIND_BITS, SOLVED, SPLIT, TAKE, depth_first
 from ..relaxation_kernels import ascend
-from ..rows_kernels import wide
 from .move_kernels import DEGREE, DROP, GONE, apply, extract, reduce, undo
 from .parts import COMPONENTS, EFFICIENCY, FRACTIONAL, PACE, PACKING
 

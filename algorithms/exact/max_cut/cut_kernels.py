@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....framework.jit import kernel, trailing_zeros
-from ..rows_kernels import chances, wide
+from ....framework.jit import kernel, trailing_zeros, wide
+from ..rows_kernels import chances
 
 _STAGES = 40
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import kernel
-from ..rows_kernels import entry_of, wide
+from ....framework.jit import kernel, wide
+from ..rows_kernels import entry_of
 
 _VIOLATED = 0.02
 _LARGEST_CLIQUE = 9

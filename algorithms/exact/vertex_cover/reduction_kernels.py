@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import inline, kernel
-from ..rows_kernels import wide
+from ....framework.jit import inline, kernel, wide
 from .reduction import DESK, FOLD, FUNNEL, PENDANT, TWIN, UNCONFINED
 
 # The rows of `table`. A vertex that is gone has the degree -1.

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ....framework.jit import inline, kernel, trailing_zeros
+from ....framework.jit import inline, kernel, trailing_zeros, wide
 from ..depth_first import COST, LENGTH, RULES, STAMP, WORK
 from ..depth_first_kernels import KIND, KIND_BITS, SOLVED, SPLIT, TAKE, depth_first
-from ..rows_kernels import wide
 from .parts import COMPONENTS, MIRRORS, PROPAGATE, REDUCE
 
 _DROP, _FUNNEL, _KEEP = 1, 2, 3
