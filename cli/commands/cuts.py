@@ -118,7 +118,7 @@ def _cut_updates(graph: Graph, updates: str, output: str | None, **options: Any)
 def multiterminal(
     ctx: Context, graph: GraphInput, unweighted: bool, output: str | None, **options: Any
 ) -> dict[str, Any]:
-    """Find the lightest set of edges that parts several terminals from each other."""
+    """Find the lightest set of edges that parts all terminals."""
     from ...algorithms.cuts.multiterminal import multiterminal_cut
 
     loaded = read_simple(ctx, graph, unweighted)

@@ -57,7 +57,7 @@ def maxflow(
     flow: str | None,
     output: str | None,
 ) -> dict[str, Any]:
-    """Find the most that can flow from a source to a sink, and the cut that limits it."""
+    """Find a maximum flow, and the cut that limits it."""
     from ...algorithms.flows.maxflow import maximum_flow, maximum_flows
     from ...algorithms.graph.value_files import parse_id
     from ...framework import InputError
@@ -95,7 +95,7 @@ def cut_tree(
     values: str | None,
     output: str | None,
 ) -> dict[str, Any]:
-    """Build the Gomory-Hu tree, which holds a minimum cut for every pair of vertices."""
+    """Build the Gomory-Hu tree of every pair's minimum cut."""
     from ...algorithms.flows import cut_tree as trees
     from ...algorithms.flows.maxflow import read_pairs
     from ...framework import InputError
@@ -122,7 +122,7 @@ def cut_tree(
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the local search.")
 @output_option("id in a smallest separator")
 def connectivity(ctx: Context, graph: GraphInput, seed: int, output: str | None) -> dict[str, Any]:
-    """Find the fewest vertices whose removal disconnects the graph."""
+    """Find the fewest vertices whose removal splits the graph."""
     from ...algorithms.cuts.separators import vertex_connectivity
 
     loaded = read_simple(ctx, graph, unweighted=True)
@@ -141,7 +141,7 @@ def connectivity(ctx: Context, graph: GraphInput, seed: int, output: str | None)
 def arborescence(
     ctx: Context, graph: GraphInput, root: str, output: str | None, **options: Any
 ) -> dict[str, Any]:
-    """Find the lightest tree of arcs from a root to all that it reaches."""
+    """Find the lightest tree of arcs that leads from a root."""
     from ...algorithms.graph.value_files import parse_id
     from ...algorithms.spanning.arborescence import minimum_arborescence
 

@@ -251,7 +251,7 @@ def script_line() -> str | None:
     frame: FrameType | None = sys._getframe(2)
     while frame is not None:
         module = str(frame.f_globals.get("__name__"))
-        if not module.startswith(("planaria.", "contextlib")):
+        if not module.startswith(("planaria.", "contextlib", "numpy.lib.mixins")):
             return sys.intern(f"{frame.f_code.co_filename}, line {frame.f_lineno}")
         if module.startswith(("planaria.cli", "planaria.launcher")):
             return None

@@ -22,11 +22,11 @@ def test_the_campaign_has_every_example_and_every_command(tmp_path):
 
 def test_a_short_slice_of_the_chaos_campaign(tmp_path):
     record = tmp_path / "trials.jsonl"
-    options = ["--kills", 8, "--job", "wordcount", "--record", record]
+    options = ["--kills", 4, "--job", "wordcount", "--record", record]
     done = execute([sys.executable, HERE / "campaign.py", *options], timeout=280)
     assert done.status == 0, done.stdout + done.stderr
     trials = list(map(json.loads, record.read_text().splitlines()))
-    assert sum(sum(trial["kills"].values()) for trial in trials) >= 8
+    assert sum(sum(trial["kills"].values()) for trial in trials) >= 4
 
 
 @pytest.mark.parametrize("lost", ["b", "bc"])

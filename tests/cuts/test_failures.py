@@ -37,6 +37,7 @@ def job_of(name, **options):
     return lambda ctx: JOBS[name](load(ctx, GRAPH), local_edges=20, **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", JOBS)
 def test_checkpoints_and_two_deaths_change_nothing(name):
     plain = run(job_of(name), ranks=1, blocks=4).value

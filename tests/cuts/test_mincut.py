@@ -108,6 +108,7 @@ def test_long_thin_graphs_take_few_rounds_and_stay_distributed(graph, value, fin
     assert max(finished_locally, default=0) <= 200
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("links", [3, 40])
 @pytest.mark.parametrize(
     "part",

@@ -11,6 +11,7 @@ from planaria.algorithms import core_numbers, minimum_cut, orient_edges, read_gr
 from support import run, shared_file
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PUBLIC_GRAPHS)
 def test_expected_values(name):
     expected = json.loads(shared_file("expected.json").read_text())[name]

@@ -189,6 +189,7 @@ def test_bad_parquet_files(tmp_path):
         alone(lambda ctx: ctx.read_parquet(tmp_path))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["binary", "parquet"])
 def test_every_kill_while_writing_and_reading(tmp_path, kind):
     path = tmp_path / "out"

@@ -10,7 +10,7 @@ import pytest
 from planaria.algorithms.files import read_graph, write_graph
 from planaria.algorithms.graph import Graph
 from planaria.framework import InputError, Suspended
-from planaria.framework.engine.durable.durability import Durability
+from planaria.framework.engine.runtime import Runtime
 from planaria.framework.urls import Url
 from support import run, sweep
 
@@ -145,7 +145,7 @@ def test_a_job_resumes_from_a_checkpoint_in_the_store(bucket, tmp_path, monkeypa
         return ctx.generate(6).map(lambda n: os.mkdir(str(n)) or n).checkpoint().sum()
 
     with monkeypatch.context() as patch, pytest.raises(Suspended, match=f"{bucket.url}/saved"):
-        patch.setattr(Durability, "_stopping", lambda _: os.path.exists("5"))
+        patch.setattr(Runtime, "stop_requested", property(lambda _: os.path.exists("5")))
         run(job, 1, **options)
     # Computing an item again would fail, as its folder is there.
     assert run(job, 2, **options).value == 15

@@ -12,6 +12,7 @@ import pytest
 
 from planaria.framework import Columns, DiskFull, InputError, Suspended
 from planaria.framework.engine.durable.durability import Durability
+from planaria.framework.engine.runtime import Runtime
 from planaria.framework.io import staging
 from planaria.framework.io.text.lines import COMPILE_FROM, format_batch
 from support import execute, run, sweep
@@ -172,7 +173,7 @@ def test_a_job_that_is_stopped_at_any_step_of_writing_resumes(tmp_path, monkeypa
     with monkeypatch.context() as patch, pytest.raises(Suspended):
         steps = itertools.count(1)
         patch.setattr(Durability, "due", lambda _: True)
-        patch.setattr(Durability, "_stopping", lambda _: next(steps) == step)
+        patch.setattr(Runtime, "stop_requested", property(lambda _: next(steps) == step))
         run(job, 1, **options)
     assert os.listdir(folder) in ([], ["out"])
     assert run(job, 2, resume=True, **options).value == 20
@@ -188,7 +189,7 @@ def test_a_job_that_is_asked_to_stop_while_it_writes_does_not_write_again(tmp_pa
         return ctx.generate(20).write_lines(folder / "out")
 
     with monkeypatch.context() as patch, pytest.raises(Suspended):
-        patch.setattr(Durability, "_stopping", lambda _: bool(os.listdir(folder)))
+        patch.setattr(Runtime, "stop_requested", property(lambda _: bool(os.listdir(folder))))
         run(job, 2, **options)
     assert os.listdir(folder) == ["out"]
     assert (folder / "out").read_text().split() == list(map(str, range(20)))

@@ -100,6 +100,7 @@ def test_any_rank_may_die_at_any_exchange(kind, monkeypatch):
     assert len(output[0]) > 700
 
 
+@pytest.mark.long
 @each_generator
 def test_command_writes_the_same_bytes_after_real_kills(kind, tmp_path):
     options = ["--vertices", 20_000, "--degree", 8, "--seed", 3, "-o", tmp_path / "edges"]

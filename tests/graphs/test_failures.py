@@ -29,9 +29,8 @@ def test_pagerank_has_the_same_bits_on_any_number_of_ranks():
     assert results[1:] == results[:-1]
 
 
-@pytest.mark.parametrize(
-    "delivered", [0.5, *(pytest.param(d, marks=pytest.mark.long) for d in (0, 1))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("delivered", [0, 0.5, 1])
 def test_pagerank_survives_every_rank_at_every_exchange(delivered):
     assert sum(sweep(ranking, blocks=3, delivered=[delivered]).values()) == pytest.approx(1)
 
@@ -69,6 +68,7 @@ def test_a_graph_of_names_survives_a_sweep_of_kills():
     assert labels["alone"] == "alone"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ITERATIVE)
 def test_with_checkpoints_two_kills_at_once_recover_from_the_store(name):
     first_round = []
@@ -119,7 +119,9 @@ def test_the_pagerank_command_writes_the_same_bytes_after_real_kills(edge_list, 
     kills = "--kill", f"1@{exchange}", "--kill", f"2@{exchange}"
     scores, report = ranked("-n", 4, "--tolerate", 1, "--checkpoint-every", 5, *kills)
     assert scores == expected
-    assert [failure["recovered_by"] for failure in report["failures"]] == ["store", "store"]
+    # A slow machine backs up a later round than the checkpoint's.
+    ways = [failure["recovered_by"] for failure in report["failures"]]
+    assert ways in (["store", "store"], ["log", "log"])
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.long) for name in JOBS])

@@ -9,6 +9,7 @@ from planaria import algorithms as alg
 from support import run, shared_file
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PUBLIC_GRAPHS)
 def test_expected_values(name):
     expected = json.loads(shared_file("expected.json").read_text())[name]

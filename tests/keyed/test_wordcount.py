@@ -62,6 +62,7 @@ def test_a_table_that_fills_up_and_words_longer_than_it(book):
     assert counted(path, blocks=2, memory=60_000) == ranking(text)
 
 
+@pytest.mark.long
 def test_every_rank_killed_at_every_exchange(book, tmp_path):
     path, expected = book
     output = tmp_path / "counts.tsv"

@@ -43,6 +43,7 @@ def pagerank(tmp_path_factory):
     return SimpleNamespace(run=with_kills, exchanges=clean.json["exchanges"])
 
 
+@pytest.mark.long
 def test_one_after_another_from_six_ranks_to_one(pagerank):
     done = pagerank.run("-n", 6, "--kill", "0@12,1@30,5@50,3@70,2@90")
     assert ways(done.json) == [(rank, "log") for rank in (0, 1, 5, 3, 2)]
@@ -117,9 +118,8 @@ def kill_at_random(folder, ranks, kills, seed):
     assert all(line.startswith("planaria: ") for line in done.stderr.splitlines())
 
 
-@pytest.mark.parametrize(
-    ("ranks", "kills"), [pytest.param(40, 38, marks=pytest.mark.long), (13, 12)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("ranks", "kills"), [(40, 38), (13, 12)])
 def test_fifty_random_instants_and_forty_ranks(tmp_path, ranks, kills):
     kill_at_random(tmp_path, ranks, kills, seed=ranks)
 

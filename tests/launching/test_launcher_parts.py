@@ -123,8 +123,8 @@ def test_ucx_keeps_its_memory_hooks_wherever_it_may_carry_messages(monkeypatch):
 
 
 def test_the_help_cuts_no_command_short():
-    listing = CliRunner().invoke(app, ["--help"], terminal_width=78).output.split("Commands:")[1]
-    assert "..." not in listing
+    listing = CliRunner().invoke(app, ["--help"], terminal_width=78).output.split("Jobs:")[1]
+    assert "solve" in listing and "..." not in listing
 
 
 def ending(status=0, error="", exchanges=9):

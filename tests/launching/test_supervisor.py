@@ -63,6 +63,7 @@ def test_a_stopped_rank_is_killed_and_the_job_finishes(tmp_path):
     assert "rank 0 froze" in done.stderr
 
 
+@pytest.mark.long
 def test_a_rank_that_holds_the_gil_is_left_alone(tmp_path):
     done = Job(tmp_path, STUCK.replace("1000", "6")).run("-n", 2, "--stall-timeout", 1, "--json")
     assert (done.status, done.json["restarts"], done.json["failures"]) == (0, 0, [])

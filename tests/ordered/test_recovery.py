@@ -19,6 +19,7 @@ def test_every_rank_killed_at_every_exchange(name):
         assert value == cases.CASES[name][1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("names", [cases.OPERATORS, cases.ACTIONS], ids=["operators", "actions"])
 def test_one_real_sigkill_in_each(names, tmp_path):
     ranks, blocks = len(names) + 1, len(names) + 3

@@ -135,7 +135,8 @@ def test_an_empty_table_keeps_its_columns(ctx):
     assert list(result.to_pandas().columns) == ["index", "x", "y", "z"]
 
 
-@pytest.mark.parametrize("columnar", [pytest.param(False, marks=pytest.mark.long), True])
+@pytest.mark.long
+@pytest.mark.parametrize("columnar", [False, True])
 def test_five_times_the_memory_with_a_kill(columnar, tmp_path, monkeypatch):
     memory, ranks = 1 << 17, 2
     size = 5 * memory * ranks // (16 if columnar else 100)

@@ -10,10 +10,12 @@ import sys
 import tarfile
 import tempfile
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pyarrow as pa
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -21,6 +23,7 @@ from planaria import algorithms as alg
 from planaria.algorithms.connectivity import components
 from planaria.framework import Suspended
 from planaria.framework.engine.durable.durability import Durability
+from planaria.framework.engine.runtime import Runtime
 from support import run
 
 IDENTITY = '{"script": "released"}'
@@ -76,12 +79,37 @@ JOBS = {
 }
 
 
+def tables(ctx):
+    rows = ctx.from_arrow(
+        pa.table({"key": [1, None, 2, 1] * 5, "price": [Decimal("1.50"), None] * 10})
+    ).cache()
+    totals = rows.aggregate("key", total=("price", "sum"), mean=("price", "mean"), n="count")
+    results = [totals.sort("key"), rows.join(totals, "key", how="left"), rows.sort("key").limit(3)]
+    return rows.size(), [dia.to_arrow().to_pylist() for dia in results]
+
+
+def tasks(ctx):
+    squares = ctx.generate(12).map_tasks(lambda n: n * n)
+    return squares.sum(), squares.map_tasks(str).all_gather(), squares.size()
+
+
+SINCE_FORMAT_2 = {
+    "tables": tables,
+    "tasks": tasks,
+    "search": lambda ctx: alg.minimum_vertex_cover(graph(ctx)).solution.to_dict(),
+    "multiterminal": lambda ctx: alg.multiterminal_cut(graph(ctx), [[0], [7], [15]]).value,
+    "cut-tree": lambda ctx: alg.cut_tree(graph(ctx)).edges.all_gather(),
+    "strong": lambda ctx: alg.strong_components(graph(ctx)).labels.to_dict(),
+    "distances": lambda ctx: alg.distances(graph(ctx), [(0, 9), (4, 2)]).all_gather(),
+}
+
+
 def write(job, folder, last_step):
     """Stop after so many steps, and give the number of those that ran."""
     steps = itertools.count(1)
     with (
         mock.patch.object(Durability, "due", lambda _: True),
-        mock.patch.object(Durability, "_stopping", lambda _: next(steps) == last_step),
+        mock.patch.object(Runtime, "stop_requested", property(lambda _: next(steps) == last_step)),
         suppress(Suspended),
     ):
         run(job, 1, blocks=2, checkpoint_dir=folder)
@@ -95,7 +123,7 @@ def anonymous(member):
 if __name__ == "__main__":
     os.environ["PLANARIA_IDENTITY"], components.LOCAL_LIMIT = IDENTITY, 0
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(sys.argv[1], "w:xz") as archive:
-        for name, job in JOBS.items():
+        for name, job in (JOBS | SINCE_FORMAT_2).items():
             total = write(job, Path(scratch, name), None)
             for stop in STOPS:
                 folder = Path(scratch, f"{name}-{stop}")

@@ -85,6 +85,8 @@ def write_inputs(ctx):
     ctx.from_numpy(np.arange(20) * 7 % 20).write_binary("in/numbers.raw", raw=True)
     for name in GRAPHS:
         alg.write_graph(alg.Graph(ctx.distribute(EDGES)).simple(), f"in/{name}")
+    for index in (alg.RouteIndex, alg.ReachabilityIndex):
+        index.build(alg.Graph(ctx.distribute(EDGES))).save(f"in/{index.__name__}")
 
 
 @contextmanager

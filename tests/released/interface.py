@@ -12,7 +12,15 @@ import click
 from planaria.cli.app import app
 
 RECORD = Path(__file__).with_name("interface.txt")
-PACKAGES = ["", ".framework", ".algorithms", ".algorithms.graph", ".checkpoint", ".comm"]
+PACKAGES = [
+    "",
+    ".framework",
+    ".algorithms",
+    ".algorithms.graph",
+    ".checkpoint",
+    ".comm",
+    ".testing",
+]
 
 
 def parameters(value):

@@ -1,24 +1,27 @@
 """What was written against, or stored by, a released version still works."""
 
 import json
+import math
 import re
 import shutil
 import sys
 import tarfile
 from pathlib import Path
 
+import networkx as nx
 import pytest
 from released import commands, files, interface
-from released.checkpoints import EDGES, IDENTITY, JOBS, STOPS
+from released.checkpoints import EDGES, IDENTITY, JOBS, SINCE_FORMAT_2, STOPS
 
-from planaria.algorithms import read_graph
+from planaria.algorithms import ReachabilityIndex, RouteIndex, read_graph
 from planaria.algorithms.connectivity import components
 from planaria.framework import file_info
 from planaria.framework.engine.nodes.summary import Summarize
 from support import bits, execute, planaria, run
 
-REVISED = {"csv", "paths"}
-"""The jobs whose stages have changed since format 1, so that a part of them is computed again."""
+REVISED = {1: {"csv", "paths"}, 2: set()}
+"""The jobs whose stages have changed since a format, so that a part of them is computed again."""
+KINDS = {1: JOBS, 2: JOBS | SINCE_FORMAT_2}
 
 
 def split(words):
@@ -73,14 +76,21 @@ def test_every_algorithm_and_its_module_can_be_reached_in_a_fresh_process():
 
 
 @pytest.fixture(scope="module")
-def format_1(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("format-1")
-    for name in ("checkpoints-v1.tar.xz", "files-v1.tar.xz", "commands-v1.tar.xz"):
-        with tarfile.open(Path(__file__).with_name(name)) as archive:
-            archive.extractall(folder, filter="data")
-    for path in folder.rglob("*"):
-        path.chmod(0o700)
-    return folder
+def stored(tmp_path_factory):
+    """For each format, the folder with what its first release stored."""
+    folders = {version: tmp_path_factory.mktemp(f"format-{version}") for version in (1, 2)}
+    for version, folder in folders.items():
+        for packed in Path(__file__).parent.glob(f"*-v{version}.tar.xz"):
+            with tarfile.open(packed) as archive:
+                archive.extractall(folder, filter="data")
+        for path in folder.rglob("*"):
+            path.chmod(0o700)
+    return folders
+
+
+@pytest.fixture
+def format_1(stored):
+    return stored[1]
 
 
 @pytest.fixture
@@ -93,38 +103,40 @@ def actions(monkeypatch):
     return actions
 
 
-@pytest.mark.parametrize("name", JOBS)
-def test_every_kind_of_job_resumes_from_format_1(format_1, actions, capsys, name):
-    expected = bits(run(JOBS[name], 2, blocks=2).value)
+@pytest.mark.parametrize(("version", "name"), [(v, name) for v in KINDS for name in KINDS[v]])
+def test_every_kind_of_job_resumes(stored, actions, capsys, version, name):
+    job = KINDS[version][name]
+    expected = bits(run(job, 2, blocks=2).value)
     afresh = len(actions)
     for stop in STOPS:
         actions.clear()
-        resumed = run(JOBS[name], 2, checkpoint_dir=format_1 / f"{name}-{stop}", resume=True)
+        resumed = run(job, 2, checkpoint_dir=stored[version] / f"{name}-{stop}", resume=True)
         assert bits(resumed.value) == expected
-        assert len(actions) < afresh or name in REVISED
-    assert ("computed again" in capsys.readouterr().err) == (name in REVISED)
+        assert len(actions) < afresh or name in REVISED[version]
+    assert ("computed again" in capsys.readouterr().err) == (name in REVISED[version])
 
 
 @pytest.mark.parametrize("name", files.JOBS)
-def test_jobs_with_files_resume_from_format_1(format_1, actions, capsys, tmp_path, name):
+@pytest.mark.parametrize("version", KINDS)
+def test_jobs_with_files_resume(stored, actions, capsys, tmp_path, version, name):
     def outcome(**options):
         actions.clear()
         value = bits(run(files.JOBS[name], 2, **options).value)
         return value, {path.name: path.read_bytes() for path in Path("out").iterdir()}
 
-    (tmp_path / "in").symlink_to(format_1 / "in")
+    (tmp_path / "in").symlink_to(stored[version] / "in")
     (tmp_path / "out").mkdir()
     with files.inside(tmp_path):
         value, written = outcome(blocks=2)
     afresh = len(actions)
     for stop in STOPS:
-        with files.inside(format_1 / f"{name}-{stop}"):
-            stored = {path.name for path in Path("out").iterdir()}
+        with files.inside(stored[version] / f"{name}-{stop}"):
+            before = {path.name for path in Path("out").iterdir()}
             resumed, outputs = outcome(checkpoint_dir="checkpoints", resume=True)
         assert resumed == value and outputs.keys() == written.keys()
-        assert all(outputs[name] == written[name] for name in written.keys() - stored)
-        assert len(actions) < afresh or name in REVISED
-    assert ("computed again" in capsys.readouterr().err) == (name in REVISED)
+        assert all(outputs[name] == written[name] for name in written.keys() - before)
+        assert len(actions) < afresh or name in REVISED[version]
+    assert ("computed again" in capsys.readouterr().err) == (name in REVISED[version])
 
 
 def test_a_migrated_job_goes_on_in_format_2_with_no_module_path(format_1, actions, tmp_path):
@@ -158,21 +170,43 @@ def test_a_function_resumes_from_format_1_and_again_from_format_2(format_1):
         assert ("of an earlier release" in done.stderr) == earlier
 
 
-def test_binary_files_and_graphs_of_version_1_open(format_1):
+@pytest.mark.parametrize("version", KINDS)
+def test_binary_files_and_graphs_open(stored, version):
     def job(ctx):
-        graph = read_graph(ctx, format_1 / "in/g.pgraph")
-        read = [ctx.read_binary(format_1 / "in" / name) for name in ("rows.bin", "objects.bin")]
+        graph = read_graph(ctx, stored[version] / "in/g.pgraph")
+        read = [
+            ctx.read_binary(stored[version] / "in" / name) for name in ("rows.bin", "objects.bin")
+        ]
         return [dia.all_gather() for dia in (*read, graph.edges())]
 
     rows, objects, edges = run(job, 2).value
     assert rows == list(files.ROWS) and objects == files.OBJECTS and objects[0].shop == "s3"
     assert {edge[:2] for edge in edges} == {(min(e[:2]), max(e[:2])) for e in EDGES if e[0] != e[1]}
-    assert file_info(format_1 / "in/rows.bin").metadata == {"unit": "EUR"}
+    assert file_info(stored[version] / "in/rows.bin").metadata == {"unit": "EUR"}
 
 
-def test_an_event_log_of_version_1_opens(format_1, tmp_path):
-    events = [json.loads(line) for line in (format_1 / "events.jsonl").read_text().splitlines()]
-    done = planaria("report", format_1 / "events.jsonl", "-o", tmp_path / "run.html")
+@pytest.mark.parametrize("version", KINDS)
+def test_an_event_log_opens(stored, tmp_path, version):
+    events = [
+        json.loads(line) for line in (stored[version] / "events.jsonl").read_text().splitlines()
+    ]
+    done = planaria("report", stored[version] / "events.jsonl", "-o", tmp_path / "run.html")
     assert done.status == 0, done.stderr
     page = (tmp_path / "run.html").read_text()
     assert all(event["name"] in page for event in events if event["kind"] == "stage")
+
+
+def test_indexes_of_version_1_open(stored):
+    graph = nx.MultiDiGraph()
+    graph.add_weighted_edges_from(EDGES)
+    lengths = dict(nx.all_pairs_dijkstra_path_length(graph))
+    pairs = [(source, target) for source in graph for target in graph]
+
+    def job(ctx):
+        routes = RouteIndex.load(ctx, stored[2] / "in/RouteIndex").distances(pairs)
+        reach = ReachabilityIndex.load(ctx, stored[2] / "in/ReachabilityIndex").reachable(pairs)
+        return routes.all_gather(), reach.all_gather()
+
+    routes, reach = run(job, 2).value
+    assert [row[2] for row in routes] == [lengths[s].get(t, math.inf) for s, t in pairs]
+    assert [row[2] for row in reach] == [t in lengths[s] for s, t in pairs]

@@ -37,7 +37,6 @@ TAGS = {
     "algorithms.orientation.local.Solution": "orientation-solution",
     "algorithms.orientation.peeling.Core": "orientation-core",
     "algorithms.orientation.peeling.Peeled": "orientation-peeled",
-    "algorithms.paths._Search": "path-search",
     "algorithms.remainder.Piece": "remainder-rows",
     "framework.columns.Columns": "columns",
     "framework.columns._make_row": "row",
