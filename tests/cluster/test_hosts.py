@@ -27,7 +27,7 @@ def signal_ranks(network, place, name, *ranks):
 
 
 def test_a_remote_rank_is_recovered_in_place(network, place):
-    summary = finish(network, place, "--kill", "3@12")
+    summary = finish(network, place, "--kill", "3@6")
     assert [host for host, _ in place.ranks().values()] == sorted(2 * [*network.hosts])
     assert (summary["restarts"], summary["survivors"], ways(summary)) == (0, 5, [(3, "log")])
 

@@ -29,7 +29,7 @@ def test_a_job_runs(place, mpich):
 
 
 def test_a_simulated_failure_is_recovered_in_place(place, mpich):
-    summary = finish(place, mpich, "--simulate", "--kill", "0@12")
+    summary = finish(place, mpich, "--simulate", "--kill", "0@6")
     assert (summary["restarts"], summary["survivors"], ways(summary)) == (0, 2, [(0, "log")])
 
 

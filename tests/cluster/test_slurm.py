@@ -117,7 +117,7 @@ def test_the_scaling_study_tabulates_every_size(slurm, place):
 def test_submit_takes_awkward_text_and_whole_nodes(slurm, place):
     name = f"{AWKWARD} \\ ;"
     options = ["-N", 3, "-J", name, "--sbatch", '--comment "a b"', "--setup", "echo $((6 * 7))"]
-    command = [*RUN, "--kill", "0@12", SCRIPT, OUTPUT]
+    command = [*RUN, "--kill", "0@6", SCRIPT, OUTPUT]
     job = slurm.submit(place.folder, *PLANARIA, "submit", *options, *command)
     log = job.finish()
     assert (job["JobName"], job["Comment"].strip(), log.splitlines()[0]) == (name, "a b", "42")

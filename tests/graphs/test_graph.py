@@ -264,6 +264,6 @@ def test_lookup_and_scatter_work_on_ranges_with_gaps():
 def test_arithmetic_on_values_is_placed_in_the_script_and_not_in_numpy():
     def job(ctx):
         doubled = Graph(ctx.distribute([(1, 2)])).numbers() * 2
-        return doubled.shards._node.line
+        return doubled.shards._hold.node.line
 
     assert run(job, 1).value.startswith(f"{__file__}, line ")
