@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -11,11 +12,12 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import psutil
 from bench_engine import TRIVIAL
-from harness import Row, dataset, main, medians, planaria, timed
+from harness import ROOT, Row, dataset, main, medians, planaria, timed
 
 from planaria import Columns, Context
 
@@ -23,6 +25,8 @@ PROTECTION, LOSS = "Fault tolerance", "The loss of a host"
 SHUFFLES = [Path(__file__).with_name("engine_ranks.py"), 4_000_000, 8]
 JOB = Path(__file__).with_name("host_loss_job.py")
 THREE_HOSTS = ["-n", 3, "--domains", "a,b,c"]
+PEERS_JOB = 24, 3_000_000, 20
+"""Rounds, items, and the round of the loss."""
 
 
 def lines(*args: object) -> list[Any]:
@@ -98,7 +102,7 @@ def relaunch() -> Iterator[Row]:
 
 
 def peers() -> Iterator[Row]:
-    rounds, items, hit = 24, 3_000_000, 20
+    rounds, items, hit = PEERS_JOB
     round_seconds, total = calm(rounds, items)
     (lost,) = medians(lambda: losing_a_host(rounds, items, hit, total)["lost_seconds"])
     method = (
@@ -112,6 +116,27 @@ def peers() -> Iterator[Row]:
         (extra,) = medians(partial(peer_loss, [JOB, engine, rounds, items, hit], total, usual))
         yield Row(LOSS, "Time that the loss adds", lost, name, extra, method=method)
         yield Row(LOSS, "A round without it", round_seconds, name, statistics.median(usual))
+
+
+def progress() -> Iterator[Row]:
+    """Draws the picture of the job in `peers`, from one run of each engine."""
+    from progress_plot import plot
+
+    rounds, items, hit = PEERS_JOB
+    total = calm(rounds, items)[1]
+    runs = {
+        "Planaria": partial(losing_a_host, rounds, items, hit, total),
+        "PySpark": partial(peer_loss, [JOB, "spark", *PEERS_JOB], total, []),
+        "Dask": partial(peer_loss, [JOB, "dask", *PEERS_JOB], total, []),
+    }
+    ends = {}
+    for engine, run in runs.items():
+        with tempfile.NamedTemporaryFile() as file, patch.dict(os.environ, ROUND_ENDS=file.name):
+            run()
+            numbers, times = np.loadtxt(file.name).T
+        ends[engine] = [times[numbers == number].min() for number in range(rounds)]
+    plot(ends, hit, ROOT / "docs" / "host-loss.png")
+    yield from ()
 
 
 def peer_loss(command: list[Any], total: int, usual: list[float]) -> float:
@@ -143,4 +168,4 @@ def many_blocks() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(protection, relaunch, peers, many_blocks)
+    main(protection, relaunch, peers, progress, many_blocks)

@@ -2,7 +2,8 @@
 
 In a round each block sorts its numbers and deals them out to all blocks, and the driver takes the
 total. It prints each round's seconds, and the last total. The peers lose a worker process, with
-all that it holds, just before KILL_ROUND; Planaria's kill comes from its launcher.
+all that it holds, just before KILL_ROUND; Planaria's kill comes from its launcher. The end of each
+round is also added to the file that ``ROUND_ENDS`` names, which outlasts a relaunch.
 """
 
 import json
@@ -47,6 +48,9 @@ def measure(rounds: Iterator[int], kill: Callable[[], None]) -> dict[str, Any]:
             kill()
         result = next(rounds)
         seconds.append(time.perf_counter() - start)
+        if ends := os.environ.get("ROUND_ENDS"):
+            with open(ends, "a") as file:
+                print(number, time.time(), file=file)
     return {"seconds": seconds, "total": result}
 
 
