@@ -267,7 +267,7 @@ def arborescences() -> Iterator[Row]:
         return row(work, seconds, "NetworkX", other, at_least=100, method=method)
 
     warm = saved("arcs-warm", partial(random_arcs, 11_000, True))
-    yield from map(compare, (1000, 5000))
+    yield from map(compare, (1000, 2000))
     for kind in ("independent", "symmetric"):
         path = saved(f"arcs-{kind}", partial(random_arcs, 10**6, kind == "symmetric"))
         (seconds,) = medians(Ours("arborescence", warm, path))

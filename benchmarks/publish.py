@@ -1,17 +1,15 @@
-"""Writes docs/performance.md and its plot from the rows that the benchmarks recorded."""
+"""Writes docs/performance.md from the rows that the benchmarks recorded."""
 
 import json
 import math
 import os
 import platform
 import re
-import textwrap
 from collections import defaultdict
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import psutil
 from harness import RESULTS, ROOT, Row
 
@@ -54,8 +52,38 @@ SECTIONS = {
     "Memory limit": "The largest peak resident size of a rank in one run, less an idle rank's.",
     "Replicated store": "",
 }
-RACES = set(list(SECTIONS)[: list(SECTIONS).index("Files")]) - {"Graphs larger than memory"}
-"""The sections whose peers are other programs."""
+HEADLINES = {
+    "PageRank": ("Graph algorithms against GAP", "PageRank, 20"),
+    "Components": ("Graph algorithms against GAP", "Components"),
+    "BFS": ("Graph algorithms against GAP", "BFS"),
+    "Shortest paths": ("Graph algorithms against GAP", "Shortest"),
+    "Triangles": ("Graph algorithms against GAP", "Triangles"),
+    "TPC-H": ("TPC-H", "Geometric mean"),
+    "Sum by integers": ("Table operators", "Sum by integers"),
+    "Sum by text": ("Table operators", "Sum by text"),
+    "Sort": ("Table operators", "Sort"),
+    "Join": ("Table operators", "Join"),
+    "Word count": ("Dataflow", "Word count$"),
+    "Word count with lambdas": ("Dataflow", "Word count with"),
+    "Task sweep": ("Task sweeps", "Tasks "),
+    "Losing a host": ("The loss of a host", "Time that"),
+    "Minimum cut": ("Cuts and orientation", "Exact"),
+    "Maximum flows": ("Flows and further cuts", "1,000 maximum"),
+    "Cut tree": ("Flows and further cuts", "Cut tree"),
+    "All minimum cuts": ("Flows and further cuts", "All minimum"),
+    "Multiterminal cut": ("Flows and further cuts", "Multiterminal"),
+    "Arborescence": ("Flows and further cuts", "Arborescence"),
+    "Vertex connectivity": ("Flows and further cuts", "Vertex"),
+    "Strong components": ("Connectivity and routes", "Strong components, (?!chain of)"),
+    "Bridges": ("Connectivity and routes", "Bridges"),
+    "Reachability": ("Connectivity and routes", "Reachability"),
+    "Distances and paths": ("Connectivity and routes", "Distance|Paths"),
+    "Vertex cover": ("Exact solvers", "Vertex cover"),
+    "Hitting set": ("Exact solvers", "Hitting set"),
+}
+"""The jobs of the first table, each with its section and a pattern for its rows."""
+GOALS = {"the limit", "a minute", "the best schedule"}
+"""What rows are compared with that is no program."""
 SCALE = """## Scale
 
 Counted with the ranks as threads of one process, which run the protocol that MPI runs, and with the
@@ -143,25 +171,21 @@ def counts(unit: str, rows: list[Row]) -> str:
     return table(head, lines)
 
 
-def plot(rows: list[Row], path: Path) -> None:
-    """Every race with another program that has a target, by how many times as fast we are."""
-    races = [row for row in rows if row.met is not None and row.section in RACES and row.peer]
-    races = sorted((row for row in races if row.unit != "bytes"), key=_speed)
-    figure, axes = plt.subplots(figsize=(10, 0.24 * len(races) + 1), layout="constrained")
-    places = range(len(races))
-    colours = ["#2a7ab0" if row.met else "#d9822b" for row in races]
-    axes.barh(places, [_speed(row) - 1 for row in races], left=1, color=colours)
-    targets = [row.at_least or 1 / (row.at_most or 1) for row in races]
-    axes.scatter(targets, places, marker="|", s=160, color="black", label="target", zorder=3)
-    labels = [textwrap.shorten(f"{row.work} ({row.peer_name})", 80) for row in races]
-    axes.set_yticks(places, labels, fontsize=8)
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.margins(x=0.05, y=0.01)
-    axes.set_xlabel("times as fast as the peer; orange misses its target")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower right", frameon=False)
-    figure.savefig(path, dpi=90)
+def overview(rows: list[Row]) -> str:
+    """Each job against the fastest peer that was run. Of several inputs it has the worst."""
+    lines = []
+    for job, (name, start) in HEADLINES.items():
+        own = [row for row in rows if row.section == name and re.match(start, row.work)]
+        races = [row for row in own if row.peer and row.unit == "s" and row.peer_name not in GOALS]
+        if races:
+            worst = min(races, key=_speed)
+            speed = _speed(worst)
+            ratio = f"{number(speed)}x as fast" if speed >= 1 else f"{1 / speed:.3g}x as long"
+            link = f"[{job}](#{name.lower().replace(' ', '-')})"
+            met = {row.met for row in own}
+            goals = "**missed**" if False in met else "met" if True in met else ""
+            lines.append([link, worst.peer_name, ratio, goals])
+    return table(["Job", "Fastest peer", "Planaria, on its worst input", "Targets"], lines)
 
 
 def _speed(row: Row) -> float:
@@ -176,18 +200,21 @@ def published() -> dict[str, str]:
 
 def publish() -> None:
     rows = recorded()
-    plot(rows, PAGE.with_suffix(".png"))
     introduction = f"""# Performance
 
+{overview(rows)}
+
+![Rounds finished over time, while one of three workers is lost](host-loss.png)
+
+The picture is one run each of the job in [The loss of a host](#the-loss-of-a-host).
+
 `make bench` installs the peers, runs them beside Planaria on the same input, checks that the
-answers agree, and writes this page; it takes about 45 minutes, and PySpark needs Java. Unless a row
+answers agree, and writes this page; it takes over two hours, and PySpark needs Java. Unless a row
 says otherwise, times are medians of at least three runs, of 2 ranks against 2 threads, with fault
 tolerance on and a warm compile cache. The two sides take turns, so that a machine whose speed
 drifts favours neither. `python benchmarks/bench_AREA.py CASE` repeats one comparison.
 
-Measured on {machine()}.
-
-![Speed relative to the peers](performance.png)"""
+Measured on {machine()}."""
     sections, scale = defaultdict(list), defaultdict(list)
     for row in rows:
         (scale[row.unit] if row.series else sections[row.section]).append(row)
