@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -100,15 +100,15 @@ def _stage_of(step: Node) -> tuple[list[int], list[str]]:
     """The steps that a step reads, through caches too, and the operators fused into it."""
     fused = [node for node in upstream(step, through_steps=False) if not node.is_step]
     inputs: dict[int, Node] = {}
-    stack = list(step.parents)
+    queue = deque(step.parents)
     seen: set[int] = set()
-    # A long chain of caches would make this walk quadratic over a job.
-    while stack and len(seen) < 256:
-        node = stack.pop()
+    # A long chain of caches would make this walk quadratic over a job, so the nearest come first.
+    while queue and len(seen) < 2 * len(fused) + 32:
+        node = queue.popleft()
         if node.id not in seen:
             seen.add(node.id)
             if node.is_step:
                 inputs[node.id] = node
             else:
-                stack += node.parents
+                queue += node.parents
     return sorted(inputs), [node.name for node in fused[-32:]]
