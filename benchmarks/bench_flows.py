@@ -1,6 +1,7 @@
 """Flows, cut trees, all minimum cuts, updates, multiterminal cuts, arborescences and separators."""
 
 import json
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ from planaria import Context, algorithms
 
 JOB = Path(__file__).with_name("flows_job.py")
 PUBLIC = ROOT.parent / "shared" / "data"
-PAIRS, PEER_PAIRS, UPDATES = 1000, 8, 1000
+PAIRS, PEER_PAIRS, UPDATES, CAP = 1000, 8, 1000, 30
 row = partial(Row, "Flows and further cuts")
 
 
@@ -79,6 +80,22 @@ def peer(solve: Callable[[], object], answer: Callable[[], object]) -> Callable[
         return seconds
 
     return measure
+
+
+def capped(measure: Callable[[], float]) -> float:
+    """The seconds of a peer that is written in Python, or `CAP` if it takes longer."""
+
+    def stop(*_: object) -> None:
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.alarm(CAP)
+    try:
+        return measure()
+    except TimeoutError:
+        return CAP
+    finally:
+        signal.alarm(0)
 
 
 def matrix_of(edges: np.ndarray) -> sparse.csr_array:
@@ -259,12 +276,12 @@ def arborescences() -> Iterator[Row]:
         graph.add_weighted_edges_from(arc for arc in arcs if arc[1] not in (0, arc[0]))
         reached = graph.subgraph(nx.descendants(graph, 0) | {0}).copy()
         solve = partial(nx.minimum_spanning_arborescence, reached)
-        seconds, other = medians(
-            ours, peer(lambda: solve().size("weight"), lambda: ours.answers[0])
-        )
+        theirs = peer(lambda: solve().size("weight"), lambda: ours.answers[0])
+        seconds, other = medians(ours, partial(capped, theirs))
         method = "Uniformly random arcs and weights, ten for each vertex."
         work = f"Arborescence, {len(arcs):,} arcs"
-        return row(work, seconds, "NetworkX", other, at_least=100, method=method)
+        name = "NetworkX" if other < CAP else "NetworkX, stopped unfinished"
+        return row(work, seconds, name, other, at_least=100, method=method)
 
     warm = saved("arcs-warm", partial(random_arcs, 11_000, True))
     yield from map(compare, (1000, 2000))
