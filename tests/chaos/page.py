@@ -57,8 +57,8 @@ have lost their files, no recovery point is run again once a later stage has fin
 
 {kills["start-up"]} kills fell in start-up, {kills["work"]} in the work, {kills["recovery"]} in a \
 recovery or relaunch and {kills["shutdown"]} in shutdown.
-In {stopped} jobs several of them hit the same block, which ends a job with
-[`BlockCrashed`](cli.md#a-block-that-kills-its-ranks).
+Several kills on the same block end a job with
+[`BlockCrashed`](cli.md#a-block-that-kills-its-ranks); that happened to {stopped} jobs.
 
 {besides}
 
