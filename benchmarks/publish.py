@@ -63,7 +63,7 @@ HEADLINES = {
     "Sum by text": ("Table operators", "Sum by text"),
     "Sort": ("Table operators", "Sort"),
     "Join": ("Table operators", "Join"),
-    "Word count": ("Dataflow", "Word count$"),
+    "Word count": ("Dataflow", "Word count(?! with)"),
     "Word count with lambdas": ("Dataflow", "Word count with"),
     "Task sweep": ("Task sweeps", "Tasks "),
     "Losing a host": ("The loss of a host", "Time that"),
@@ -92,11 +92,12 @@ so whatever grows is the cost of having more ranks. Messages and bytes are the b
 without MPI's agreements. CPU time is the mean rank's, and includes the threads' taking turns.
 Memory is the process's peak over p.
 
-**The last column is a model, not a measurement.** It is a + b f(p), with the f that fits the counts
+**The figure for 6,144 is a model, not a count.** It is a + b f(p), with the f that fits the counts
 best (for bytes, none slower than the messages'; for memory, none slower than p), and is blind to
-costs that are still small at the largest count. Small collectives and sparse exchanges must grow no
-faster than log p. Memory must grow no faster than p, which a table of blocks by blocks on a rank
-would break. `make test-long` runs 64 real ranks, three of which are killed."""
+costs that are still small at the largest count. Rows that stop at 256 ranks have none: three
+counts, with a change of routing between them, are too few. Small collectives and sparse exchanges
+must grow no faster than log p. Memory must grow no faster than p, which a table of blocks by blocks
+on a rank would break. `make test-long` runs 64 real ranks, three of which are killed."""
 
 
 def recorded() -> list[Row]:
@@ -163,11 +164,13 @@ def section(name: str, rows: list[Row]) -> str:
 
 
 def counts(unit: str, rows: list[Row]) -> str:
-    head = [f"{unit[0].upper()}{unit[1:]} per rank, at p =", *rows[0].series, "f", "Growth"]
+    head = [f"Per rank: {unit}, at p =", *rows[0].series, "f", "Growth"]
     lines = []
     for row in rows:
         growth = ", ".join(filter(None, [f"{row.ratio:.1f}x", verdict(row)]))
-        lines.append([row.work, *map(number, row.series.values()), row.method, growth])
+        *counted, model = map(number, row.series.values())
+        fit = [model, row.method] if all(counted) else ["", ""]
+        lines.append([row.work, *counted, *fit, growth])
     return table(head, lines)
 
 
@@ -180,7 +183,7 @@ def overview(rows: list[Row]) -> str:
         if races:
             worst = min(races, key=_speed)
             speed = _speed(worst)
-            ratio = f"{number(speed)}x as fast" if speed >= 1 else f"{1 / speed:.3g}x as long"
+            ratio = f"{number(speed)}x as fast" if speed >= 1 else f"{1 / speed:#.3g}x as long"
             link = f"[{job}](#{name.lower().replace(' ', '-')})"
             met = {row.met for row in own}
             goals = "**missed**" if False in met else "met" if True in met else ""
@@ -209,7 +212,7 @@ def publish() -> None:
 The picture is one run each of the job in [The loss of a host](#the-loss-of-a-host).
 
 `make bench` installs the peers, runs them beside Planaria on the same input, checks that the
-answers agree, and writes this page; it takes over two hours, and PySpark needs Java. Unless a row
+answers agree, and writes this page; it takes over an hour, and PySpark needs Java. Unless a row
 says otherwise, times are medians of at least three runs, of 2 ranks against 2 threads, with fault
 tolerance on and a warm compile cache. The two sides take turns, so that a machine whose speed
 drifts favours neither. `python benchmarks/bench_AREA.py CASE` repeats one comparison.
