@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -5,6 +7,9 @@ from planaria import tags
 from planaria.framework.engine import backups
 
 pytest.register_assert_rewrite("support")
+
+# A shell starts its background jobs with SIGINT ignored, and the tests of Ctrl-C would wait.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
