@@ -65,6 +65,7 @@ def test_the_same_bits_on_any_number_of_ranks():
     assert all(value == values[0] for value in values)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "ways"),
     [

@@ -166,6 +166,7 @@ with planaria.Context() as ctx:
 """
 
 
+@pytest.mark.long
 def test_ranks_killed_between_two_batches_of_a_block(tmp_path):
     (tmp_path / "job.py").write_text(DIES_WHILE_GENERATING)
     options = ["-n", 5, "--blocks", 5, "--memory", "2M", "--json"]

@@ -117,6 +117,7 @@ def fit_of(times_joined, rounds, chances, classes):
     return stats.chi2.sf((excess[judged] ** 2 / variance[judged]).sum(), judged.sum())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("dimension", "temperature"),
     [(1, 0.05), (1, 0.5), (2, 0.5), (2, 0.95), (3, 0.3), (5, 0.7), (None, 0.1), (None, 0.8)],

@@ -129,6 +129,7 @@ def test_real_kills_early_midway_and_late(name, edge_list):
     check_real_kills(edge_list, [name], [0.05, 0.5, 0.9])
 
 
+@pytest.mark.long
 def test_real_kills_in_one_job_of_several_algorithms(edge_list):
     check_real_kills(edge_list, ["components", "shortest-paths", "triangles"], [0.7])
 

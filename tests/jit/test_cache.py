@@ -244,6 +244,7 @@ def test_a_process_that_was_stopped_while_it_compiled_holds_up_no_other(job, mon
         assert [job(), job()] == [COLD, WARM]
 
 
+@pytest.mark.long
 def test_of_ranks_that_start_at_once_only_one_compiles(job):
     with concurrent.futures.ThreadPoolExecutor(3) as pool:
         outcomes = sorted(pool.map(job.in_process, 3 * [2]))
@@ -251,6 +252,7 @@ def test_of_ranks_that_start_at_once_only_one_compiles(job):
     assert len(job.entries()) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("setting", ["NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"])
 def test_stored_code_does_not_overrule_numbas_settings(job, setting):
     assert job() == COLD

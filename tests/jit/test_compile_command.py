@@ -28,6 +28,7 @@ def installed(tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_after_it_a_job_compiles_nothing(installed, tmp_path):
     done = installed("compile", "wordcount", "--json")
     assert (done.status, done.json["folder"]) == (0, str(tmp_path / "site" / "planaria"))

@@ -121,6 +121,7 @@ def test_reduce_of_five_times_the_memory_survives_a_kill_bit_for_bit(kind, monke
     np.testing.assert_allclose(sums[:, 1], np.bincount(keys, values)[np.unique(keys)], atol=1e-9)
 
 
+@pytest.mark.long
 def test_a_real_kill_inside_each_operator():
     done = mpirun(len(CASES) + 1, __file__, env={"PYTHONPATH": str(ROOT / "tests")})
     report = done.json

@@ -54,6 +54,7 @@ def test_one_after_another_from_six_ranks_to_one(pagerank):
     assert last == "planaria: rank 2 died in exchange 90; recovered from the log, 1 rank left"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "way"),
     [(["--tolerate", 2], "log"), (["--tolerate", 1], "log"), (["--domains", "a,a,b"], "log")],

@@ -69,6 +69,7 @@ def test_a_rank_that_holds_the_gil_is_left_alone(tmp_path):
     assert (done.status, done.json["restarts"], done.json["failures"]) == (0, 0, [])
 
 
+@pytest.mark.long
 def test_ranks_that_all_wait_in_mpi_are_relaunched(tmp_path):
     wedge = """
     import os, planaria.comm

@@ -41,9 +41,10 @@ def git_url(checkout):
     return f"git+{checkout.as_uri()}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("source", "dependencies"),
-    [(wheel, "borrowed"), pytest.param(git_url, "installed", marks=pytest.mark.long)],
+    [(wheel, "borrowed"), (git_url, "installed")],
 )
 def test_an_installed_package_survives_a_kill(checkout, tmp_path, source, dependencies):
     environment = tmp_path / "environment"

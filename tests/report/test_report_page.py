@@ -178,6 +178,7 @@ def large_run(ranks=64, stages=2000):
     yield {"kind": "end", "status": 0, "attempt": 2, "time": 1002 + stages / 100}
 
 
+@pytest.mark.long
 def test_a_large_relaunched_run_stays_a_small_page(show, tmp_path):
     page = show(large_run())
     assert page.inner_text("#verdict") == "Finished, surviving 16 rank failures and 1 restart"
