@@ -7,7 +7,7 @@ KILLS ?= 10000
 # Without stored bytecode, every rank of every launch would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-portable test-cluster lint docs chaos endurance fuzz bench clean
+.PHONY: demo test test-long test-portable test-cluster lint docs chaos chaos-breakages endurance fuzz bench clean
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -55,7 +55,11 @@ build/mpich/bin/mpiexec: | $(VENV)/.base
 
 chaos: $(VENV)/.test build/mpich/bin/mpiexec
 	"$(BIN)/python" tests/chaos/campaign.py --kills $(KILLS) --mpich build/mpich/bin/mpiexec \
-		$$([ "$$(id -u)" != 0 ] || echo --namespaces) --record build/chaos.jsonl --publish docs/chaos.md
+		$$([ "$$(id -u)" != 0 ] || echo --namespaces $$(command -v slurmd >/dev/null && echo --slurm)) \
+		--workers 3 --folder build/chaos --publish docs/chaos.md
+
+chaos-breakages: $(VENV)/.test
+	"$(BIN)/python" tests/chaos/breakages.py --folder build/chaos
 
 endurance: $(VENV)/.test
 	"$(BIN)/python" tests/chaos/endurance.py --minutes 30

@@ -1,6 +1,6 @@
 """Harms jobs from outside at random instants, and checks their bytes and what they did again.
 
-    python tests/chaos/campaign.py --kills 10000 --record trials.jsonl --publish docs/chaos.md
+    python tests/chaos/campaign.py --kills 10000 --folder build/chaos --publish docs/chaos.md
     python tests/chaos/campaign.py --first 17 --trials 1    # trial 17 again
 
 A trial's seed fixes its job, options, victims and delays, but not where in the job those fall.
@@ -8,199 +8,176 @@ Parts that start from different seeds add up if their records are put end to end
 """
 
 import argparse
-import hashlib
+import contextlib
 import itertools
 import json
 import random
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
-from collections import Counter
-from dataclasses import dataclass, field
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from cost import cost_of
-from jobs import WITHOUT_CONTEXT, jobs, make_inputs
+from jobs import UNSEEDED, WITHOUT_CONTEXT
+from launches import Launches
 from page import page
-from sites import HOSTS, Machine, Namespaces, mpis
-from striker import HANG_SECONDS, Striker
-
-from support import execute
-
-BLOCKS = 12
-LOSSES = {"--kill-host", "crashed host", "cut link"}
-DAMAGES = {"deleted folder", "damaged files", "full folder"}
-
-
-@dataclass
-class Trial:
-    seed: int
-    job: str
-    mpi: str
-    trouble: str
-    tolerate: int
-    struck: bool = False
-    """Whether the trouble took place before the job ended."""
-    kills: Counter = field(default_factory=Counter)
-    """The kills that were delivered, by the job's phase."""
-    ways: Counter = field(default_factory=Counter)
-    again: list = field(default_factory=list)
-    stopped: bool = False
-    """Whether so many kills hit one block that it was blamed."""
-    problem: str = ""
-
-    def __post_init__(self):
-        self.kills, self.ways = Counter(self.kills), Counter(self.ways)
-
-    @property
-    def lost_files(self):
-        return self.struck and self.trouble in LOSSES | DAMAGES
-
-    @property
-    def bounded(self):
-        """Whether the docs promise that only part of a stage is done again."""
-        return self.tolerate > 0 and not (self.struck and self.trouble in DAMAGES)
+from sites import Allocation, Machine, Namespaces, mpis
+from striker import Striker
+from trial import LOSSES, Trial
 
 
 class Campaign:
-    def __init__(self, folder, only=None, mpich=None, namespaces=False):
-        self.folder, self.events = Path(folder), Path(folder, "events.jsonl")
-        self.jobs = {n: job for n, job in jobs(self.folder).items() if not only or n in only}
-        self.mpis, self.namespaces = mpis(mpich), namespaces
-        self.references = {}
+    def __init__(self, launches, options):
+        self.launches, self.troubles = launches, options.trouble
+        self.jobs = sorted(options.job or launches.jobs)
+        self.mpis = mpis(options.mpich and options.mpich.absolute())
+        self.sites = [Machine] * 30 + [Namespaces] * 9 * options.namespaces
+        self.sites += [Allocation] * options.slurm
 
-    def launch(self, job, options, site=None, striker=None, env=None):
-        """Run a job in an empty folder. Gives the process, and everything that the job put out."""
-        work = self.folder / "work"
-        shutil.rmtree(work, ignore_errors=True)
-        work.mkdir()
-        self.events.unlink(missing_ok=True)
-        command, arguments = self.jobs[job]
-        options = [*options, "--blocks", BLOCKS, "--json", "--events", self.events]
-        start = [*(site.enter(work) if site else []), sys.executable, "-m", "planaria"]
-        words = [*start, *command, *options, *arguments]
-        done = execute(words, cwd=work, env=env, meanwhile=striker, timeout=HANG_SECONDS)
-        if done.status:
-            return done, None
-        files = {
-            str(path.relative_to(work)): path.is_file()
-            and hashlib.sha256(path.read_bytes()).digest()
-            for path in work.rglob("*")
-        }
-        printed = done.stdout.splitlines()[:-1]
+    def draw(self, seed, choice):
+        job, place = choice.choice(self.jobs), choice.choice(self.sites)
+        mpi = choice.choice(["ULFM", *sorted(self.mpis)])
+        trouble = choice.choice(self.troubles or place.troubles)
         if job in WITHOUT_CONTEXT:
-            # These say all again if their first rank dies right after that.
-            printed = set(map(WITHOUT_CONTEXT[job], printed))
-        return done, (printed, done.json["result"], files)
+            place, trouble = Machine, "ranks"
+        if (place is not Machine and mpi == "ULFM, TCP") or (place, mpi) == (Allocation, "MPICH"):
+            mpi = "ULFM"  # between hosts it takes TCP anyway, but not the loopback
+        tolerate = choice.choice([0, 1, 1, 1, 1, 1, 2, 2])
+        return Trial(seed, job, mpi, place.name, trouble, tolerate), place
 
-    def reference(self, job):
-        """A job's output without failures, and its seconds and exchanges once it is compiled."""
-        if job not in self.references:
-            first = self.launch(job, ["-n", 2])
-            done, output = self.launch(job, ["-n", 3])
-            assert output is not None and output == first[1], f"{job}: {done.stderr}"
-            log = map(json.loads, self.events.read_text().splitlines())
-            marks = ("ready", "end") if job in WITHOUT_CONTEXT else ("stage_begin", "closed")
-            times = [event["time"] for event in log if event["kind"] in marks]
-            self.references[job] = output, max(times) - min(times), done.json["exchanges"]
-        return self.references[job]
-
-    def trial(self, seed):
+    def trial(self, seed, folder):
         choice = random.Random(seed)
-        job, mpi = choice.choice(sorted(self.jobs)), choice.choice(sorted(self.mpis))
-        stages = job not in WITHOUT_CONTEXT
-        place = Namespaces if choice.random() < 0.2 and self.namespaces and stages else Machine
-        trouble = choice.choice(place.troubles) if stages else "ranks"
-        if place is Namespaces and mpi == "ULFM, TCP":
-            mpi = "ULFM"  # over TCP too, but not on the loopback
-        trial = Trial(seed, job, mpi, trouble, choice.choice([0, 1, 1, 1, 1, 2]))
-        expected, seconds, exchanges = self.reference(job)
+        trial, place = self.draw(seed, choice)
+        reference, stages = self.launches.reference(trial.job), trial.job not in WITHOUT_CONTEXT
         ranks = choice.randint(5, 8)
-        options = [*self.mpis[mpi][0], *self.options(trial, choice, exchanges)]
-        budget = choice.randint(ranks - 2, 2 * ranks if stages else ranks - 1)
-        with place() as site:
-            options += site.options(ranks, trouble in LOSSES or choice.random() < 0.5)
-            striker = Striker(trial, choice, site, budget, seconds, self.events, stages)
+        budget = choice.randint(2 * ranks, 6 * ranks) if stages else ranks - choice.randint(1, 2)
+        options, env = self.mpis[trial.mpi]
+        with place(choice.randint(3, 4)) as site:
+            by_host = trial.trouble in LOSSES or choice.random() < 0.5
+            options = options | site.options(ranks, by_host)
+            options |= self.options(trial, choice, site, reference.exchanges, folder)
+            striker = Striker(
+                trial, choice, site, budget, reference.seconds, folder / "events", stages
+            )
             try:
-                done, output = self.launch(
-                    job, options, site, striker, self.mpis[mpi][1] | site.env
+                done, output = self.launches.launch(
+                    trial.job, folder, options, site, striker, env | site.env
                 )
             except subprocess.TimeoutExpired:
                 trial.problem = "hang"
             except AssertionError as error:
                 trial.problem = str(error)
             else:
-                trial.problem = self.judge(trial, done, output, expected, site.leftovers())
+                trial.problem = self.judge(trial, done, output, site.leftovers(), folder)
         return trial
 
-    def options(self, trial, choice, exchanges):
-        options = ["--tolerate", trial.tolerate, "--max-restarts", 50, "--stall-timeout", 5]
-        options += ["--recovery-interval", choice.choice([1, 1, 1, 3])]
-        options += ["--regrow"] * (choice.random() < 0.15)
+    def options(self, trial, choice, site, exchanges, folder):
+        options = {"tolerate": trial.tolerate, "max_restarts": 200, "stall_timeout": 6}
+        options["recovery_interval"] = choice.choice([1, 1, 1, 3])
+        if choice.random() < 0.05:
+            options["regrow"] = True
         if trial.trouble == "--kill-host":
-            options += ["--kill-host", f"{choice.choice(HOSTS)}@{choice.randint(1, exchanges)}"]
+            # Each launch counts its exchanges from 1, and there will be several.
+            hosts = choice.sample(site.hosts, len(site.hosts) - 1)
+            kills = (f"{host}@{choice.randint(1, exchanges // 3 + 8)}" for host in hosts)
+            options["kill_host"] = ",".join(kills)
         if choice.random() < 0.2:
-            shutil.rmtree(self.folder / "checkpoints", ignore_errors=True)
-            options += ["--checkpoint-dir", self.folder / "checkpoints"]
-            options += ["--checkpoint-seconds", 0.2]
+            options |= {"checkpoint_dir": folder / "checkpoints", "checkpoint_seconds": 0.2}
         return options
 
-    def judge(self, trial, done, output, expected, leftovers):
+    def judge(self, trial, done, output, leftovers, folder):
         """Fill in what the job says of itself. Gives the reason why it fails, if it does."""
+        cost = cost_of(folder / "events")
+        trial.again, trial.hosts, trial.at_once = cost.again, len(cost.lost), cost.at_once
+        if trial.trouble == "--kill-host":
+            trial.struck = bool(cost.lost)
         if leftovers:
             return f"left behind: {leftovers}"
         if output is None:
-            trial.stopped = "BlockCrashed" in done.stderr and trial.kills.total() > 1
-            return "" if trial.stopped else f"status {done.status}: {done.stderr}"
-        if output != expected:
+            if "NotDeterministic" in done.stderr and trial.job != UNSEEDED:
+                return f"false alarm: {done.stderr}"
+            if "NotDeterministic" in done.stderr:
+                trial.stopped = "NotDeterministic"
+            elif "BlockCrashed" in done.stderr and trial.instants > 1:
+                trial.stopped = "BlockCrashed"
+            else:
+                return f"status {done.status}: {done.stderr}"
+        # A reference from an earlier part may be older than the code.
+        elif all(output != self.launches.reference(trial.job, anew).output for anew in (0, 1)):
             return "wrong result"
-        if trial.trouble == "--kill-host":
-            trial.struck = not done.json["unfired_kills"]
-        trial.ways.update(f["resumed_from"] or f["recovered_by"] for f in done.json["failures"])
-        cost = cost_of(self.events)
-        trial.again = cost.again
+        else:
+            failures = done.json["failures"]
+            trial.ways.update(f["resumed_from"] or f["recovered_by"] for f in failures)
         return f"too much redone: {cost.broken}" if trial.bounded and cost.broken else ""
+
+
+def run(campaign, options, record):
+    """Gives all trials, with those on record."""
+    lines = record.read_text().splitlines() if record.exists() else []
+    trials = [Trial(**json.loads(line)) for line in lines]
+    tried, lock = {trial.seed for trial in trials}, threading.Lock()
+    seeds = (seed for seed in itertools.count(options.first) if seed not in tried)
+    seeds = itertools.islice(seeds, options.trials)
+
+    stopped = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopped.set())  # the running trials end first
+
+    def next_seed():
+        with lock:
+            failed = options.until_fault and any(trial.problem for trial in trials)
+            enough = sum(trial.kills.total() for trial in trials) >= options.kills
+            return None if failed or enough or stopped.is_set() else next(seeds, None)
+
+    def work(_):
+        for seed in iter(next_seed, None):
+            with tempfile.TemporaryDirectory() as folder:
+                trial = campaign.trial(seed, Path(folder))
+                if trial.problem:
+                    shutil.copy(Path(folder, "events"), record.with_name(f"events-{seed}.jsonl"))
+            with lock, record.open("a") as file:
+                trials.append(trial)
+                print(json.dumps(vars(trial)), file=file)
+                what = trial.job, trial.mpi, trial.site, trial.trouble, f"{trial.hosts} hosts"
+                print(seed, *what, f"{trial.kills.total()} kills", trial.stopped, sep="; ")
+                print(f"FAILED: {trial.problem}\n" * bool(trial.problem), end="", flush=True)
+
+    with ThreadPoolExecutor(options.workers) as workers:
+        list(workers.map(work, range(options.workers)))
+    return trials
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=10_000, help="in all, with those on record")
     parser.add_argument("--trials", type=int, help="stop after so many more")
+    parser.add_argument("--until-fault", action="store_true", help="stop at the first")
     parser.add_argument("--first", type=int, default=0, help="the first trial's seed")
+    parser.add_argument("--workers", type=int, default=1, help="trials at a time")
     parser.add_argument("--job", action="append", help="only these jobs")
+    parser.add_argument("--trouble", action="append", help="only these, besides the kills")
     parser.add_argument("--mpich", type=Path, help="MPICH's mpiexec, for a share of the trials")
     parser.add_argument("--namespaces", action="store_true", help="also real hosts; needs root")
+    parser.add_argument("--slurm", action="store_true", help="also SLURM on such hosts")
     parser.add_argument("--publish", type=Path, help="write the counts to this page")
-    parser.add_argument("--record", type=Path, help="keep the trials here, and go on from them")
+    parser.add_argument("--folder", type=Path, help="keep inputs and trials here, and go on")
+    parser.add_argument("--record", type=Path, help="the trials' file, if not in that folder")
     options = parser.parse_args()
-    recorded = options.record and options.record.exists()
-    lines = options.record.read_text().splitlines() if recorded else []
-    trials = [Trial(**json.loads(line)) for line in lines]
-    tried = {trial.seed for trial in trials}
-    seeds = (seed for seed in itertools.count(options.first) if seed not in tried)
-    with tempfile.TemporaryDirectory() as folder:
-        make_inputs(Path(folder))
-        mpich = options.mpich and options.mpich.absolute()
-        campaign = Campaign(folder, options.job, mpich, options.namespaces)
-        for seed in itertools.islice(seeds, options.trials):
-            if sum(trial.kills.total() for trial in trials) >= options.kills:
-                break
-            trials.append(trial := campaign.trial(seed))
-            what = trial.job, trial.mpi, trial.trouble, dict(+trial.kills), dict(+trial.ways)
-            print(seed, *what, trial.again, *["BlockCrashed"] * trial.stopped, sep="; ", flush=True)
-            if trial.problem:
-                kept = shutil.copy(campaign.events, f"{folder}-{seed}.jsonl")
-                print(f"FAILED, events in {kept}: {trial.problem}", flush=True)
-            if options.record:
-                with options.record.open("a") as record:
-                    print(json.dumps(vars(trial)), file=record)
-    print(page(trials))
+    with contextlib.ExitStack() as stack:
+        folder = options.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder.mkdir(parents=True, exist_ok=True)
+        campaign = Campaign(Launches(folder.absolute()), options)
+        trials = run(campaign, options, options.record or folder / "trials.jsonl")
     if options.publish:
         options.publish.write_text(page(trials))
-    return any(trial.problem for trial in trials)
+    faults = sum(bool(trial.problem) for trial in trials)
+    print(f"{len(trials)} jobs, {sum(t.kills.total() for t in trials)} kills, {faults} failed")
+    return faults > 0
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ import psutil
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from cost import cost_of
-from sites import HOSTS, Machine
+from sites import HOSTS, Machine, words
 
 from support import planaria
 
@@ -88,7 +88,7 @@ class Harm:
             self.losses["ranks"] += 1
             return
         # A host that comes back empty. It must not notice the loss of its files before it dies.
-        host = self.choice.randrange(len(HOSTS))
+        host = self.choice.randrange(len(self.site.hosts))
         victims = ranks[2 * host : 2 * host + 2]
         for victim in victims:
             victim.suspend()
@@ -114,12 +114,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=30)
     seconds = parser.parse_args().minutes * 60
-    with tempfile.TemporaryDirectory() as name, Machine() as site:
+    with tempfile.TemporaryDirectory() as name, Machine(RANKS // 2) as site:
         folder = Path(name)
         (folder / "job.py").write_text(JOB)
         harm = Harm(site, folder, seconds)
-        options = [*site.options(RANKS, True), "--regrow", "-q", "--events", "events", "job.py"]
-        done = planaria("run", *options, cwd=folder, meanwhile=harm)
+        options = words(site.options(RANKS, True) | {"regrow": True, "events": "events"})
+        done = planaria("run", *options, "-q", "job.py", cwd=folder, meanwhile=harm)
         assert done.status == 0, done.stderr
         rounds, total = json.loads(done.stdout)
         fifth, count = seconds / 5, max(len(harm.megabytes) // 5, 1)

@@ -8,6 +8,9 @@ import numpy as np
 
 from support import ROOT, execute, planaria
 
+HERE = Path(__file__).parent
+UNSEEDED = "unseeded"
+"""The one job that may end with `NotDeterministic`."""
 # Programs on the store alone, which report no stages, with the part of their lines that must match.
 WITHOUT_CONTEXT = {
     "kmeans_store.py": lambda line: json.dumps(json.loads(line)["centres"]),
@@ -64,7 +67,7 @@ def make_questions(folder: Path, edges, random):
 
 
 def jobs(folder: Path):
-    """Each job's command, and the arguments that follow the launcher's options."""
+    """Each job's command, of which a session has none, and the arguments after the options."""
     large, small, weighted, words = (
         folder / f"{name}.txt" for name in ("large", "small", "weighted", "words")
     )
@@ -125,7 +128,9 @@ def jobs(folder: Path):
         **{name: (name.split(), [*arguments, *out]) for name, arguments in questions.items()},
         "mincut with updates": (["mincut"], [weighted, "--updates", folder / "updates.txt", *out]),
         "temporal-diameter": (["temporal-diameter"], [weighted]),
-        "task sweep": (["run"], [Path(__file__).with_name("task_sweep.py")]),
+        "task sweep": (["run"], [HERE / "task_sweep.py"]),
+        UNSEEDED: (["run"], [HERE / "unseeded.py"]),
+        **{f"session on {cells}": (None, [cells, folder]) for cells in ("tables", "graphs")},
         "info": (["info"], [weighted]),
         "heuristic mincut": (["mincut"], [large, "--core", 6, "--heuristic", *out]),
         "convert": (["convert"], [large, "out.graph", "--simple"]),

@@ -21,7 +21,7 @@ def page(trials):
     kills = sum((trial.kills for trial in trials), Counter())
     problems = Counter(trial.problem.partition(":")[0] for trial in trials if trial.problem)
     failed = [problems.pop(name, 0) for name in ("wrong result", "hang", "too much redone")]
-    kinds, stopped = len({trial.job for trial in trials}), sum(t.stopped for t in trials)
+    kinds, stopped = len({trial.job for trial in trials}), sum(bool(t.stopped) for t in trials)
     head = ["Jobs", "Kinds", "Kills", "Wrong results", "Hangs", "Too much redone", "Other faults"]
     totals = _table(head, [[len(trials), kinds, kills.total(), *failed, problems.total()]])
     troubles = Counter(trial.trouble for trial in trials if trial.struck)
@@ -33,8 +33,8 @@ def page(trials):
         rows.append([mpi, sum(t.kills.total() for t in own), *(ways[way] for way in WAYS)])
     by_way = _table(["MPI", "Kills", *WAYS], rows)
     groups = {
-        "No files": [t for t in trials if t.bounded and not t.lost_files],
-        "One host's, within `--tolerate`": [t for t in trials if t.bounded and t.lost_files],
+        "No files": [t for t in trials if t.bounded and not t.hosts],
+        "One host's, within `--tolerate`": [t for t in trials if t.bounded and t.hosts],
         "More, or with `--tolerate 0`": [t for t in trials if not t.bounded],
     }
     redone = _table(

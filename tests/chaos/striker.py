@@ -7,9 +7,8 @@ import time
 from functools import partial
 
 import psutil
-from sites import HOSTS
 
-HANG_SECONDS = 150
+HANG_SECONDS = 200
 
 
 class Striker:
@@ -19,7 +18,8 @@ class Striker:
         """The work takes about `seconds`. A job without `stages` says only when it is ready."""
         self.trial, self.choice, self.site, self.budget = trial, choice, site, budget
         self.seconds, self.events, self.stages = seconds, events, stages
-        self.read, self.times = 0, {}
+        self.read, self.times, self.finished = 0, {}, set()
+        self.victims = choice.sample(site.hosts[1:], len(site.hosts) - 1)
         self.troubles = {
             "crashed host": self.crashed_host,
             "cut link": self.cut_link,
@@ -41,17 +41,24 @@ class Striker:
         # Most kills would otherwise fall into the recovery from the one before.
         patient = choice.random() < 0.7 and self.stages
         trouble = self.troubles.get(self.trial.trouble)
-        while (trouble or self.budget > at_shutdown) and process.poll() is None:
+        times = len(self.victims) if trouble == self.crashed_host else bool(trouble)
+        bursts = [1] * 6 + [2, 3, 8] if self.trial.mpi.startswith("ULFM") else [1, 2, 3, 8, 8]
+        in_vain = 0
+        while (times or self.budget > at_shutdown) and process.poll() is None:
             time.sleep(choice.uniform(0, pause))
-            since = time.time()
-            if trouble and (self.budget <= at_shutdown or choice.random() < 0.6):
-                self.trial.struck = not self.last("closed") and bool(trouble())
-                trouble = None
+            since, finished = time.time(), len(self.finished)
+            if times and (self.budget <= at_shutdown or choice.random() < 0.5):
+                self.trial.struck |= not self.last("closed") and bool(trouble())
+                times -= 1
             else:
-                burst = choice.choice([1, 1, 1, 2, 3, 8])
-                self.kill("work", min(burst, self.budget - at_shutdown))
+                self.kill("work", min(choice.choice(bursts), self.budget - at_shutdown))
             if patient:
                 self.wait_for(partial(self.went_on, since), seconds=10)
+            # Four deaths on one block would end the job before its answer can be checked.
+            in_vain = 0 if len(self.finished) > finished else in_vain + 1
+            if in_vain == 2 and self.stages:
+                self.wait_for(partial(self.got_beyond, finished), seconds=10)
+                in_vain = 0
         if at_shutdown:
             self.wait_for(lambda: self.last("closed"))
             self.kill("shutdown", 1)
@@ -68,13 +75,19 @@ class Striker:
                 log.seek(self.read)
                 lines = log.read().rpartition(b"\n")[0].splitlines()
             self.read += sum(len(line) + 1 for line in lines)
-            self.times.update((event["kind"], event["time"]) for event in map(json.loads, lines))
+            for event in map(json.loads, lines):
+                self.times[event["kind"]] = event["time"]
+                if event["kind"] == "tasks" or (event["kind"] == "stage" and event["ok"]):
+                    self.finished.add((event["node"], event.get("done")))
         return self.times.get(kind, 0)
 
     def went_on(self, since):
         if self.trial.struck and self.last("stage") > since > self.last("death"):
             return True
         return self.last("stage_begin") > max(self.last("recovered"), self.last("ready")) > since
+
+    def got_beyond(self, finished):
+        return self.last("stage") and len(self.finished) > finished
 
     def ranks(self):
         return self.site.ranks(self.process)
@@ -86,6 +99,7 @@ class Striker:
 
     def count(self, phase, delivered):
         self.budget -= delivered
+        self.trial.instants += delivered > 0
         if self.last("closed"):
             phase = "shutdown"
         elif phase == "work" and self.last("death") > self.last("stage"):
@@ -95,10 +109,10 @@ class Striker:
     # The troubles. Each gives whether it took place.
 
     def other_host(self):
-        return self.choice.choice(HOSTS[1:])
+        return self.victims.pop()
 
     def crashed_host(self):
-        self.site.network.hosts[self.other_host()].crash()
+        self.site.crash(self.other_host())
         return True
 
     def cut_link(self):

@@ -16,13 +16,13 @@ def test_the_campaign_has_every_example_and_every_command(tmp_path):
         (tmp_path / f"{name}.txt").write_text("0 1\n")
     listed = runpy.run_path(HERE / "jobs.py")["jobs"](tmp_path)
     assert {path.name for path in (ROOT / "examples").glob("*.py")} <= set(listed)
-    commands = set(app.list_commands(None)) - {command[0] for command, _ in listed.values()}
+    commands = set(app.list_commands(None)) - {command[0] for command, _ in listed.values() if command}
     assert commands == {"compile", "doctor", "report", "submit"}
 
 
 def test_a_short_slice_of_the_chaos_campaign(tmp_path):
     record = tmp_path / "trials.jsonl"
-    options = ["--kills", 4, "--job", "wordcount", "--record", record]
+    options = ["--kills", 4, "--job", "wordcount", "--folder", tmp_path]
     done = execute([sys.executable, HERE / "campaign.py", *options], timeout=280)
     assert done.status == 0, done.stdout + done.stderr
     trials = list(map(json.loads, record.read_text().splitlines()))

@@ -30,7 +30,7 @@ MpiDefault=none
 KillOnBadExit=1
 PartitionName=all Nodes=ALL Default=YES
 """
-_DAEMONS = ("munged", "slurmctld", "slurmscriptd", "slurmd")
+DAEMONS = ("munged", "slurmctld", "slurmscriptd", "slurmd")
 
 
 class Slurm:
@@ -115,7 +115,7 @@ class Slurm:
         assert not ended(), (self._folder / "daemons.log").read_text()
 
     def assert_clean(self):
-        self.network.assert_clean(_DAEMONS)
+        self.network.assert_clean(DAEMONS)
 
 
 class BatchJob:
