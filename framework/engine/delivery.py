@@ -12,7 +12,7 @@ from .storage.log import Share
 from .storage.parcels import Parcel
 
 _FINISHED, _HEALTHY, _NO_CHECKPOINT, _LIGHT = 1, 2, 4, 8
-_LIGHT_BYTES = 4 << 20
+_LIGHT_BYTES, _SMALL_BYTES = 4 << 20, 16 << 10
 
 Contents = list[tuple[int, int, int, list[int]]]
 """Of each share: its node, sources, destinations, and the places of its parcels among all."""
@@ -31,6 +31,7 @@ class Delivery:
         self._contents: defaultdict[int, Contents] = defaultdict(list)
         self._received: defaultdict[int, list[Parcel]] = defaultdict(list)
         self._error: CaughtError | None = None
+        self._bytes = 0
 
     def add(self, rank: int, node: int, share: Share) -> int:
         """Queue a share, and return the bytes that this adds."""
@@ -39,6 +40,7 @@ class Delivery:
             if parcel not in queued:
                 queued[parcel] = len(queued)
                 added += parcel.nbytes
+        self._bytes += added
         self._contents[rank].append((node, *share[:2], [queued[p] for p in share.parcels]))
         return added
 
@@ -51,6 +53,8 @@ class Delivery:
             self._contents[rank] += ()
         queues = {rank: deque(self._parcels[rank]) for rank in self._contents}
         share = None if limit is None else limit // max(len(comm.members) - 1, 1)
+        # After a nearly empty exchange, the next stage adds to little more than this one had.
+        small = limit is None and self._bytes < _SMALL_BYTES
         while True:
             outgoing = {}
             try:
@@ -63,7 +67,7 @@ class Delivery:
             vote = _FINISHED if limit is None or not outgoing else 0
             vote |= 0 if self._error else _HEALTHY
             vote |= 0 if runtime.checkpoint_wanted() else _NO_CHECKPOINT
-            light = runtime.storage.held < min(_LIGHT_BYTES, limit or _LIGHT_BYTES)
+            light = small or runtime.storage.held < min(_LIGHT_BYTES, limit or _LIGHT_BYTES)
             vote = self._round(outgoing, vote | (_LIGHT if light else 0))
             if not vote & _HEALTHY:
                 comm.allreduce(self._error, first_error).throw()

@@ -3,10 +3,10 @@
 import os
 import weakref
 from collections import OrderedDict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ....checkpoint.host import Blob, HostFiles, Note
-from ....checkpoint.host.blobs import content_hash, padded
+from ....checkpoint.host.blobs import ALIGN, content_hash
 from .serialized import Serialized
 
 SMALL_BYTES = 2 << 10
@@ -52,12 +52,14 @@ def unpack(blob: Blob, sizes: list[int]) -> Serialized:
     return split(blob.read(), sizes)
 
 
-def split(data: memoryview, sizes: "list[int] | tuple[int, ...]") -> Serialized:
-    parts, position = [], 0
+def split(data: memoryview, sizes: Sequence[int]) -> Serialized:
+    data, parts, position = data.toreadonly(), [], 0
     for size in sizes:
         parts.append(data[position : position + size])
-        position += padded(size)
-    return Serialized(*parts)
+        position += size + -size % ALIGN
+    value = Serialized.__new__(Serialized)  # these are what it would make of them
+    value.parts, value.nbytes = tuple(parts), sum(sizes)
+    return value
 
 
 class History:

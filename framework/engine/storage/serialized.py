@@ -15,6 +15,7 @@ from .... import tags
 from ....comm.wire import uncopied
 
 _SIMPLE = {int, float, bool, str, type(None)}
+_CODES = {char: np.dtype(char).str for char in "?bBhHiIlLefd"}
 
 observers: list[Callable[[Any], None]] = []
 """Each sees the objects that the script captures, to tell ranks in other processes of them."""
@@ -44,8 +45,8 @@ def serialize(value: Any, from_script: bool = False, tagged: bool = True) -> Ser
     One that is never stored need not be ``tagged``.
     """
     buffers: list[pickle.PickleBuffer] = []
-    if type(value) in _SIMPLE or (type(value) is np.ndarray and value.dtype.kind in "biufc"):
-        head = pickle.dumps(value, 5, buffer_callback=buffers.append)
+    if type(value) in _SIMPLE:
+        head = pickle.dumps(value, 5)
     else:
         stream = io.BytesIO()
         pickler = Pickler(stream, protocol=5, buffer_callback=buffers.append)
@@ -113,7 +114,17 @@ class Pickler(cloudpickle.Pickler):
     registers_classes = False
     uses_tags = False
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # Cloudpickle's is a ChainMap, in which each miss takes three exceptions.
+        own, registered = cloudpickle.Pickler.dispatch_table.maps
+        self.dispatch_table = registered | own
+        super().__init__(*args, **kwargs)
+
     def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is np.ndarray and obj.ndim == 1 and obj.flags.c_contiguous:
+            # NumPy's own way stores the type as an object, and takes five times as long to load.
+            if code := _CODES.get(obj.dtype.char if obj.dtype.isbuiltin == 1 else ""):
+                return np.frombuffer, (pickle.PickleBuffer(obj), code)
         for observe in observers if self.registers_classes else ():
             observe(obj)
         if type(obj) is types.FunctionType:

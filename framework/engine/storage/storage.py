@@ -48,7 +48,9 @@ def value_at(blob: Blob, start: int, sizes: Sequence[int]) -> Serialized:
     """One of the values that `Storage.put` was given."""
     if type(blob) is Unpacked:
         return blob.values[start]
-    return split(blob.read(start, start + sum(map(padded, sizes))), tuple(sizes))
+    if blob.in_memory:
+        return split(blob.read(start), sizes)
+    return split(blob.read(start, start + sum(map(padded, sizes))), sizes)
 
 
 class Storage:
