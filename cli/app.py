@@ -27,7 +27,7 @@ FAMILIES = {
 def _declared(likely_module: str = "") -> Iterator[click.Command]:
     """The top-level commands, importing one module at a time."""
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in sorted(names, key=lambda name: name != likely_module):
+    for name in sorted(names, key=lambda name: (name != likely_module, name != "graphs")):
         module = import_module(f"{commands.__name__}.{name}")
         found = [value for value in vars(module).values() if isinstance(value, click.Command)]
         groups = [value for value in found if isinstance(value, click.Group)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...framework.jit import inline, kernel
+from ...framework.jit import inline, kernel, prefetch
 
 
 @inline
@@ -53,6 +53,15 @@ def settle(
         if place < count:
             _rise(heap, keys, places, heap[np.uint32(count)], keys[np.uint32(count)], place)
         places[nearest] = -1
+        # Ids seldom follow the geometry, so fetch what the next few tails will read.
+        for soon in range(min(count, 3)):
+            prefetch(heads, offsets[np.uint32(heap[soon])])
+            prefetch(weights, offsets[np.uint32(heap[soon])])
+        if count:
+            first, end = offsets[np.uint32(heap[0])], offsets[np.uint32(heap[0] + 1)]
+            for entry in range(first, min(end, first + 8)):
+                prefetch(distances, heads[np.uint64(entry)] - shift)
+                prefetch(places, heads[np.uint64(entry)] - shift - low)
         for at in range(np.uint64(offsets[nearest]), np.uint64(offsets[nearest + np.uint32(1)])):
             head = np.uint64(heads[at] - shift)
             if head >= np.uint64(len(distances)):
@@ -65,6 +74,7 @@ def settle(
                 if 0 <= other < len(heap):
                     place = places[np.uint32(other)]
                     if place < 0:
+                        prefetch(offsets, other)
                         place = count
                         count += 1
                     _rise(heap, keys, places, other, distance, place)

@@ -36,7 +36,10 @@ def hash_strings(data: np.ndarray, offsets: np.ndarray, tag: np.uint64, hashes: 
     for row in range(len(hashes)):
         start, length = offsets[row], offsets[row + 1] - offsets[row]
         digest = _U(length) * _GOLDEN + tag + _mix(_word(data, start, length))
-        for skip in range(8, length, 8):
+        # Most strings end within the second word, and so never pay for starting the loop.
+        second = _mix(_word(data, start + 8, max(length - 8, 0)) + _U(8) * _GOLDEN)
+        digest += second if length > 8 else _U(0)
+        for skip in range(16, length, 8):
             digest += _mix(_word(data, start + skip, length - skip) + _U(skip) * _GOLDEN)
         hashes[row] = _mix(digest)
 

@@ -23,6 +23,7 @@ store_word: Callable[[int, Any], None] = Instruction("store_word")
 leading_zeros: Callable[[Any], int] = Instruction("leading_zeros")
 trailing_zeros: Callable[[Any], int] = Instruction("trailing_zeros")
 high_product: Callable[[Any, Any], Any] = Instruction("high_product")
+prefetch: Callable[[np.ndarray, Any], None] = Instruction("prefetch")
 strtod: Callable[[Any, int], float] = Instruction("strtod")
 
 wide: Callable[[Any], int] = cast(Any, np.int64)

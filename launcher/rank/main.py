@@ -22,7 +22,7 @@ from .network import transport_in_use
 from .notes import leave_traces
 
 _LINGER_SECONDS = 1.0
-_YOUNG_OBJECTS = 300_000
+_YOUNG_OBJECTS, _USERS_YOUNG_OBJECTS = 300_000, 4000
 _LONGEST_LINE = 1 << 20
 
 
@@ -138,9 +138,9 @@ def main() -> None:
     assert isinstance(assignment, events.Assignment)
     link = establish(channel, rank)
     link.crashed_tasks = assignment.crashed_tasks
-    if not assignment.task.users_code:
-        # Importing NumPy and Numba makes objects by the hundred thousand, and no garbage.
-        gc.set_threshold(_YOUNG_OBJECTS)
+    # Importing NumPy and Numba makes objects by the hundred thousand, and no garbage. A script may
+    # make some, but a few batches of its tuples should come and go without a collection.
+    gc.set_threshold(_USERS_YOUNG_OBJECTS if assignment.task.users_code else _YOUNG_OBJECTS)
     if assignment.start_agent:
         start_agent(contact)
     if assignment.suspendable:

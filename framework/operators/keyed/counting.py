@@ -61,10 +61,9 @@ def _keys_and_step(batch: Batch) -> tuple[bytes, int] | None:
         keys = [key for key, value in batch if value is step and type(key) is str]
     except (TypeError, ValueError):
         return None
-    joined = _END.join(keys) + _END
-    if len(keys) != len(batch) or joined.count(_END) != len(keys):
-        return None
-    return joined.encode("utf-8", "surrogatepass"), step
+    joined = (_END.join(keys) + _END).encode("utf-8", "surrogatepass")
+    ends = len(joined) - np.count_nonzero(np.frombuffer(joined, np.uint8))
+    return (joined, step) if len(keys) == len(batch) == ends else None
 
 
 def _sums(held: bytearray, step: int) -> list[tuple[str, int]]:

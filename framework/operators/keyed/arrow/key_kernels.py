@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ....jit import inline, kernel, word_at
+from ....jit import inline, kernel, prefetch, word_at
 
 # Numba turns a mix of signed and unsigned integers into floats, so constants need a type.
 _U = np.uint64
-_AHEAD = 128
+_AHEAD = 16
 _GOLDEN = _U(0x9E3779B97F4A7C15)
 
 
@@ -17,10 +17,9 @@ def _slot(word: int, shift: int) -> int:
 
 
 @inline
-def _touch(words: np.ndarray, row: int, shift: int, table: np.ndarray, unused: np.ndarray) -> None:
-    """Load the slots of the next rows. With no branch between them, their cache misses overlap."""
-    for ahead in range(row, min(row + _AHEAD, len(words))):
-        unused[_U(ahead)] = table[_U(2 * _slot(words[_U(ahead)], shift))]
+def _later(values: np.ndarray, row: int) -> int:
+    """The value of a row some way ahead, whose data is worth fetching now."""
+    return values[_U(min(row + _AHEAD, len(values) - 1))]
 
 
 @inline
@@ -54,8 +53,7 @@ def number_sparse(
     """The same with a hash table, whose slots are a word and its number plus one."""
     count, last = 0, len(table) // 2 - 1
     for row in range(len(words)):
-        if row % _AHEAD == 0:
-            _touch(words, row, shift, table, ids)
+        prefetch(table, 2 * _slot(_later(words, row), shift))
         word = words[row]
         slot = _slot(word, shift)
         while table[2 * slot + 1] != 0 and table[2 * slot] != word:
@@ -75,8 +73,7 @@ def find_sparse(
     """List the rows whose words are in such a table, with their numbers."""
     count, last = 0, len(table) // 2 - 1
     for row in range(len(words)):
-        if row % _AHEAD == 0:
-            _touch(words, row, shift, table, ids)
+        prefetch(table, 2 * _slot(_later(words, row), shift))
         word = words[row]
         slot = _slot(word, shift)
         while table[2 * slot + 1] != 0 and table[2 * slot] != word:
@@ -133,11 +130,14 @@ def count_strays(
     strays = 0
     mine, theirs = int(np.int64(data.ctypes.data)), int(np.int64(known.ctypes.data))
     for row in range(len(ids)):
+        prefetch(starts, _later(ids, row + _AHEAD))
+        prefetch(known, starts[_U(_later(ids, row))])
         at, length = offsets[row], offsets[row + 1] - offsets[row]
         start = starts[_U(ids[row])]
         differ = _U(length ^ starts[_U(ids[row] + 1)] - start)
         if length >= 8 and start + length <= len(known):
-            for skip in range(0, length - 8, 8):
+            differ |= word_at(mine + at) ^ word_at(theirs + start)
+            for skip in range(8, length - 8, 8):
                 differ |= word_at(mine + at + skip) ^ word_at(theirs + start + skip)
             differ |= word_at(mine + at + length - 8) ^ word_at(theirs + start + length - 8)
         elif not differ:
