@@ -76,7 +76,7 @@ class Relauncher:
         """A reason not to go on in place after the death of these ranks, or of none."""
         attempt = self._launcher.attempt
         if not dead:
-            return self._take_back()
+            return self._take_back() or self._regrow_late()
         if ending := self._count_crashes(dead):
             return ending
         if not self._may_relaunch:
@@ -95,6 +95,15 @@ class Relauncher:
         worthwhile = self._options.regrow or not self._launcher.outages.progressed
         if back and placement.short and worthwhile and self._may_relaunch:
             return Breakdown(f"{', '.join(back)} can be reached again", grows=True)
+        return None
+
+    def _regrow_late(self) -> Breakdown | None:
+        """Ranks that recovered in place, as no relaunch was allowed then, return once one is."""
+        attempt = self._launcher.attempt
+        if self._options.regrow and attempt.recoveries and self._may_relaunch:
+            closing = any(rank.ending or rank.reports for rank in attempt.ranks)
+            if not closing and len(attempt.recoveries) == len(attempt.dead):
+                return Breakdown(f"{attempt.describe(attempt.dead)} earlier", grows=True)
         return None
 
     def _reports(self, dead: list[int]) -> list[events.RankDied]:

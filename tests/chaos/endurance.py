@@ -27,13 +27,17 @@ from sites import HOSTS, Machine, words
 
 from support import planaria
 
-KEYS, RANKS = 1_000_003, 6
+KEYS, RANKS = 500_009, 4
 JOB = f"""
 import json, os, time, numpy as np, planaria
 
 def advance(rows):
     keys = np.concatenate((rows["key"] * 7, rows["key"] + 1)) % {KEYS}
     return {{"key": keys, "value": np.tile(rows["value"], 2)}}
+
+def worked_on(index, batches):
+    time.sleep(0.6)  # stands for computing, so that the pace does not follow the machine's load
+    return batches
 
 def reduced(rows):
     return rows.assign(value=rows["value"] % 1000)
@@ -47,7 +51,8 @@ with planaria.Context(blocks=12) as ctx:
     rows = ctx.generate({KEYS}).map_batches(lambda n: {{"key": np.array(n), "value": np.array(n)}})
     rounds = 0
     while not ctx.once(lambda: ended(rounds)):
-        rows = rows.map_batches(advance).reduce_by_key("key", "sum").map_batches(reduced)
+        rows = rows.map_blocks(worked_on).map_batches(advance)
+        rows = rows.reduce_by_key("key", "sum").map_batches(reduced)
         total, rounds = rows.map_batches(lambda r: r["key"] * r["value"]).sum(), rounds + 1
     ctx.print(json.dumps([rounds, int(total)]))
 """
@@ -67,14 +72,22 @@ class Harm:
         self.choice, self.megabytes, self.losses = random.Random(0), [], {"ranks": 0, "hosts": 0}
 
     def __call__(self, process):
-        self.start = time.time()
+        self.start, struck = time.time(), 0
         while time.time() < self.start + self.seconds and process.poll() is None:
             time.sleep(self.choice.uniform(7, 13))
+            # A host that is lost before the copies are back would count as a second at once.
+            while self.rounds() < struck + 2 and process.poll() is None:
+                time.sleep(0.1)
             with contextlib.suppress(psutil.Error, OSError):
                 if len(ranks := self.site.ranks(process)) == RANKS:
                     self.measure(process)
                     self.strike(sorted(ranks, key=_number))
+                    struck = self.rounds()
         (self.folder / "stop").touch()
+
+    def rounds(self):
+        path = self.folder / "rounds"
+        return len(set(path.read_text().split()[1::2])) if path.exists() else 0
 
     def measure(self, process):
         launcher = psutil.Process(process.pid)
@@ -128,6 +141,7 @@ def main():
         print("{} rounds; lost {ranks} ranks and {hosts} hosts".format(rounds, **harm.losses))
         print("rounds per minute: {:.0f} at first, {:.0f} at last".format(*paces))
         print("megabytes: {:.0f} at first, {:.0f} at last".format(*memory))
+        assert sum(harm.losses.values()) > seconds / 20, "too few losses"
         assert total == expected(rounds), "wrong result"
         assert not cost_of(folder / "events").broken and not site.leftovers()
         assert paces[1] >= 0.75 * paces[0] and memory[1] <= 1.25 * memory[0]

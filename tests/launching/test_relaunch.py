@@ -98,6 +98,21 @@ def test_regrow_returns_to_full_width_as_often_as_the_job_gets_further(tmp_path)
     assert origins(summary) == {("relaunch", "log")}
 
 
+def test_regrow_follows_a_recovery_in_place_once_a_relaunch_is_allowed_again(tmp_path):
+    source = """if True:
+        import glob, os, planaria
+        with planaria.Context() as ctx:
+            if ctx.rank == 1 and len(glob.glob("death-*")) < 4:
+                os.mkdir(f"death-{os.getpid()}")
+                os.kill(os.getpid(), 9)
+            while len(set(ctx.shards(lambda _: os.getpid()).gather())) < 2:
+                pass
+    """
+    summary = Job(tmp_path, source).run("-n", 2, "--regrow", "--json").json
+    assert (summary["status"], summary["restarts"], summary["survivors"]) == (0, 4, 2)
+    assert ways(summary) == [(1, "relaunch")] * 3 + [(1, "log")]
+
+
 def test_a_job_that_gets_no_further_runs_out_of_relaunches(tmp_path):
     job = Job(tmp_path, "import os; os.kill(os.getpid(), 9)")
     done = job.run("-n", 1, "--json")
