@@ -97,7 +97,8 @@ best (for bytes, none slower than the messages'; for memory, none slower than p)
 costs that are still small at the largest count. Rows that stop at 256 ranks have none: three
 counts, with a change of routing between them, are too few. Small collectives and sparse exchanges
 must grow no faster than log p. Memory must grow no faster than p, which a table of blocks by blocks
-on a rank would break. `make test-long` runs 64 real ranks, three of which are killed."""
+on a rank would break. A prefix sum gets a further level of two sparse exchanges at 64, 1,024 and
+16,384 blocks, so its fit mistakes two steps for a slope. `make test-long` runs 64 real ranks, three of which are killed."""
 
 
 def recorded() -> list[Row]:

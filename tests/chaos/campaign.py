@@ -26,7 +26,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from cost import cost_of
 from jobs import UNSEEDED, WITHOUT_CONTEXT
 from launches import Launches
-from page import page
+from page import publish
 from sites import Allocation, Machine, Namespaces, mpis
 from striker import Striker
 from trial import LOSSES, Trial
@@ -174,7 +174,7 @@ def main():
         campaign = Campaign(Launches(folder.absolute()), options)
         trials = run(campaign, options, options.record or folder / "trials.jsonl")
     if options.publish:
-        options.publish.write_text(page(trials))
+        publish(trials, options.publish)
     faults = sum(bool(trial.problem) for trial in trials)
     print(f"{len(trials)} jobs, {sum(t.kills.total() for t in trials)} kills, {faults} failed")
     return faults > 0

@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+OTHER_RUNS = "## Breaking the engine"
+"""From here on, the page is about other runs than the campaign's, and is kept."""
 WAYS = ["log", "store", "checkpoint", "sources", "start"]
 _RANGES = {"0": range(1), "1": range(1, 2), "2 to 4": range(2, 5), "5 to 9": range(5, 10)}
 
@@ -20,12 +22,20 @@ def _distribution(trials):
 def page(trials):
     kills = sum((trial.kills for trial in trials), Counter())
     problems = Counter(trial.problem.partition(":")[0] for trial in trials if trial.problem)
-    failed = [problems.pop(name, 0) for name in ("wrong result", "hang", "too much redone")]
-    kinds, stopped = len({trial.job for trial in trials}), sum(bool(t.stopped) for t in trials)
-    head = ["Jobs", "Kinds", "Kills", "Wrong results", "Hangs", "Too much redone", "Other faults"]
-    totals = _table(head, [[len(trials), kinds, kills.total(), *failed, problems.total()]])
-    troubles = Counter(trial.trouble for trial in trials if trial.struck)
-    besides = _table(["Besides the kills", "Times"], sorted(troubles.items()))
+    verdicts = ["wrong result", "hang", "too much redone", "false alarm", "left behind"]
+    failed = [problems.pop(name, 0) for name in verdicts]
+    kinds, stopped = len({t.job for t in trials}), Counter(t.stopped for t in trials)
+    head = ["Jobs", "Kinds", "Kills", "Hosts lost", *map(str.capitalize, verdicts), "Other faults"]
+    counts = len(trials), kinds, kills.total(), sum(trial.hosts for trial in trials)
+    totals = _table(head, [[*counts, *failed, problems.total()]])
+    jobs, hosts = Counter(), Counter()
+    for trial in (trial for trial in trials if trial.struck or trial.hosts):
+        jobs[trial.trouble, trial.site] += 1
+        hosts[trial.trouble, trial.site] += trial.hosts
+    besides = _table(
+        ["Besides the kills", "Hosts are", "Jobs", "Hosts lost"],
+        [[*key, jobs[key], hosts[key]] for key in sorted(jobs)],
+    )
     rows = []
     for mpi in sorted({trial.mpi for trial in trials}):
         own = [trial for trial in trials if trial.mpi == mpi]
@@ -34,8 +44,8 @@ def page(trials):
     by_way = _table(["MPI", "Kills", *WAYS], rows)
     groups = {
         "No files": [t for t in trials if t.bounded and not t.hosts],
-        "One host's, within `--tolerate`": [t for t in trials if t.bounded and t.hosts],
-        "More, or with `--tolerate 0`": [t for t in trials if not t.bounded],
+        "Hosts, within `--tolerate` at a time": [t for t in trials if t.bounded and t.hosts],
+        "More, damaged files, or `--tolerate 0`": [t for t in trials if not t.bounded],
     }
     redone = _table(
         ["Lost", *_RANGES, "More", "Most"],
@@ -43,22 +53,28 @@ def page(trials):
     )
     return f"""# Chaos campaign
 
-`make chaos` writes this page. It runs seeded random jobs on 5 to 8 ranks, and sends SIGKILL from
-outside at random instants, to one rank or to all at once. In about half of the jobs something else
-goes wrong too. As root, a share of them runs on three hosts made of namespaces. `make test` runs a
-short slice. The trials are kept in `build/chaos.jsonl`, so an interrupted campaign goes on.
+`make chaos` runs seeded random jobs on 3 to 8 ranks: every command and example, a task sweep and
+live sessions. It sends SIGKILL from outside at random instants, to one rank or to several, and in
+most jobs something else goes wrong too. As root, a share of them runs on hosts made of namespaces,
+and under SLURM if that is installed. The trials are kept in `build/chaos/trials.jsonl`, so an
+interrupted campaign goes on; they take about two hours on 2 cores. `make test` runs a short slice.
 
 A job passes if its status is 0, its output and files equal those of a run without failures, it
 leaves no process or file behind (but for [MPICH's](clusters.md#not-handled)), and it redoes no more
 than [promised](clusters.md#which-failure-is-handled-how): as long as at most `--tolerate` hosts
-have lost their files, no recovery point is run again once a later stage has finished.
+have lost their files at a time, no recovery point is run again once a later stage has finished.
 
 {totals}
 
-{kills["start-up"]} kills fell in start-up, {kills["work"]} in the work, {kills["recovery"]} in a \
+The kills fell at {sum(trial.instants for trial in trials)} instants, and do not include the ranks \
+of lost hosts.
+{kills["start-up"]} were in start-up, {kills["work"]} in the work, {kills["recovery"]} in a \
 recovery or relaunch and {kills["shutdown"]} in shutdown.
-Several kills on the same block end a job with
-[`BlockCrashed`](cli.md#a-block-that-kills-its-ranks); that happened to {stopped} jobs.
+
+Two errors are allowed, and leave no output to compare. Several kills on the same block end a job
+with [`BlockCrashed`](cli.md#a-block-that-kills-its-ranks): {stopped["BlockCrashed"]} jobs. One job
+draws unseeded random numbers, and must end with [`NotDeterministic`](faults.md) rather than mix two
+draws: {stopped["NotDeterministic"]} times.
 
 {besides}
 
@@ -77,3 +93,8 @@ These are the jobs' own reports, in place and after a relaunch; see the
 [architecture](architecture.md#recovery). A rank that dies before the first action has nothing to
 go on from but the start. Without ULFM a relaunch may list only the first of several deaths.
 """
+
+
+def publish(trials, path):
+    _, heading, rest = (path.read_text() if path.exists() else "").partition(OTHER_RUNS)
+    path.write_text(f"{page(trials)}\n{heading}{rest}".rstrip() + "\n")
