@@ -38,8 +38,8 @@ class Striker:
         at_shutdown = choice.random() < 0.4 and self.stages
         self.wait_for(lambda: self.last("stage_begin" if self.stages else "ready"))
         pause = 1.5 * self.seconds / max(self.budget, 1)
-        # Most kills would otherwise fall into the recovery from the one before.
-        patient = choice.random() < 0.7 and self.stages
+        # Nearly all kills would otherwise fall into the recovery from the one before.
+        patient = choice.random() < 0.8 and self.stages
         trouble = self.troubles.get(self.trial.trouble)
         times = len(self.victims) if trouble == self.crashed_host else bool(trouble)
         bursts = [1] * 6 + [2, 3, 8] if self.trial.mpi.startswith("ULFM") else [1, 2, 3, 8, 8]
@@ -53,7 +53,7 @@ class Striker:
             else:
                 self.kill("work", min(choice.choice(bursts), self.budget - at_shutdown))
             if patient:
-                self.wait_for(partial(self.went_on, since), seconds=10)
+                self.follow(since)
             # Four deaths on one block would end the job before its answer can be checked.
             in_vain = 0 if len(self.finished) > finished else in_vain + 1
             if in_vain == 2 and self.stages:
@@ -62,6 +62,20 @@ class Striker:
         if at_shutdown:
             self.wait_for(lambda: self.last("closed"))
             self.kill("shutdown", 1)
+
+    def follow(self, since):
+        """Wait until the job is at work again. Half of the relaunches on the way are hit too."""
+        self.wait_for(lambda: self.went_on(since) or self.last("launch") > since, seconds=10)
+        if self.last("launch") > since and self.choice.random() < 0.5:
+            time.sleep(self.choice.uniform(0.1, 1))
+            ranks, since = self.ranks(), time.time()
+            victims = ranks[:: self.choice.choice([1, 1, 1, 3])]
+            if delivered := _signal(victims, psutil.Process.kill):
+                self.budget += delivered  # that is for the work
+                self.count("recovery", delivered)
+                return self.follow(since)
+            since = self.last("launch")
+        self.wait_for(partial(self.went_on, since), seconds=10)
 
     def wait_for(self, condition, seconds=HANG_SECONDS):
         deadline = time.monotonic() + seconds
