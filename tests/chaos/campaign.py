@@ -56,9 +56,9 @@ class Campaign:
         trial, place = self.draw(seed, choice)
         reference, stages = self.launches.reference(trial.job), trial.job not in WITHOUT_CONTEXT
         ranks = choice.randint(5, 8)
-        budget = choice.randint(2 * ranks, 6 * ranks) if stages else ranks - choice.randint(1, 2)
+        budget = choice.randint(2 * ranks, 5 * ranks) if stages else ranks - choice.randint(1, 2)
         options, env = self.mpis[trial.mpi]
-        with place(choice.randint(3, 4)) as site:
+        with place(choice.randint(4, 5)) as site:
             by_host = trial.trouble in LOSSES or choice.random() < 0.5
             options = options | site.options(ranks, by_host)
             options |= self.options(trial, choice, site, reference.exchanges, folder)
