@@ -11,7 +11,7 @@ from files.graphs import saved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planaria.framework import InputError, InputWarning
+from planaria.framework import Context, InputError, InputWarning
 from planaria.framework.io.csv import reader
 from support import run, sweep
 
@@ -100,6 +100,13 @@ def test_read_rightly(tmp_path, text, options, expected):
 def test_read_with_a_warning(tmp_path, text, message, expected):
     with pytest.warns(InputWarning, match=message):
         assert last_column(saved(tmp_path, "f", text)) == expected
+
+
+@pytest.mark.parametrize("blocks", range(1, 6))
+def test_a_total_is_noticed_however_the_file_is_cut(tmp_path, blocks):
+    path = saved(tmp_path, "f", "a,b\nx0,0\nx1,1\nTotal,5\n")
+    with pytest.warns(InputWarning, match="footer=1"), Context(blocks=blocks) as ctx:
+        assert ctx.read_csv(path).size() == 3
 
 
 @pytest.mark.parametrize(

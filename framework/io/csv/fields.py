@@ -151,7 +151,7 @@ def _repeats_of_header(columns: list[Any], file: CsvFile) -> Any:
 
 
 def _total_label(columns: list[Any]) -> str | None:
-    if len(columns[0]) < 3 or len(columns) < 2:
+    if not len(columns[0]) or len(columns) < 2:
         return None
     for column in columns[:2]:
         *others, last = [(text or "").strip(" :") for text in column[-50:].to_pylist()]
