@@ -100,9 +100,9 @@ class Campaign:
         if leftovers:
             return f"left behind: {leftovers}"
         if output is None:
-            if "NotDeterministic" in done.stderr and trial.job != UNSEEDED:
+            if "is not deterministic" in done.stderr and trial.job != UNSEEDED:
                 return f"false alarm: {done.stderr}"
-            if "NotDeterministic" in done.stderr:
+            if "is not deterministic" in done.stderr:
                 trial.stopped = "NotDeterministic"
             elif "BlockCrashed" in done.stderr and trial.instants > 1:
                 trial.stopped = "BlockCrashed"
