@@ -84,7 +84,26 @@ class Relauncher:
         unrecovered = tuple(n for n in attempt.dead if n not in attempt.recoveries)
         if self._needs_tightening(dead) or (self._options.regrow and unrecovered):
             return Breakdown(attempt.describe(unrecovered or dead), unrecovered)
+        if self._leaves_too_few_hosts(unrecovered):
+            reason = f"{attempt.describe(unrecovered)}, which leaves too few hosts for the log"
+            return Breakdown(reason, unrecovered)
         return None
+
+    @property
+    def _tolerate(self) -> int:
+        given = (os.environ | self._settings).get("PLANARIA_TOLERATE", "")
+        return int(given) if given.isdigit() else 1
+
+    def _leaves_too_few_hosts(self, dead: tuple[int, ...]) -> bool:
+        """A host without ranks gets no copies, so the loss of another could cost all the work.
+
+        ``--kill`` is left to test the recovery in place, whichever ranks it names.
+        """
+        ranks = self._launcher.attempt.ranks
+        homes = [seat.label or seat.host for seat in self._launcher.seats]
+        manned = {home for home, rank in zip(homes, ranks, strict=True) if rank.died is None}
+        too_few = len(manned) < min(self._tolerate + 1, len(set(homes)))
+        return too_few and any(ranks[number].cause != "injected" for number in dead)
 
     def _take_back(self) -> Breakdown | None:
         """A host that was left out may answer after all. It is a spare then."""
@@ -180,11 +199,9 @@ class Relauncher:
             erase[seat.host] += [seat.label] * any(map(seat.is_in, verdict.lost))
         missing = []
         if self._may_relaunch or self._options.max_restarts is None:  # it may reveal progress
-            given = (os.environ | self._settings).get("PLANARIA_TOLERATE", "")
-            tolerate = int(given) if given.isdigit() else 1
             start_up = attempt.last_start - attempt.began
             missing = self._liveness.check(
-                attempt.number, erase, tolerate, start_up, launcher.contact.patience
+                attempt.number, erase, self._tolerate, start_up, launcher.contact.patience
             )
         agents.end_launch()
         own_names = {agents.own_name(name) or name for name in missing}

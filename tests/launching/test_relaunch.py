@@ -113,6 +113,23 @@ def test_regrow_follows_a_recovery_in_place_once_a_relaunch_is_allowed_again(tmp
     assert ways(summary) == [(1, "relaunch")] * 3 + [(1, "log")]
 
 
+def test_ranks_left_on_one_host_are_relaunched_so_that_its_loss_costs_a_stage(tmp_path):
+    """Trial 63 of the chaos campaign, in which the job started again from its input."""
+    job, calls = Job(tmp_path, SOURCE), Calls(tmp_path, 2)
+
+    def all_of_b():
+        job.until(lambda: calls.all_held(2, 2))
+        job.rank(1).kill()
+        job.until(lambda: job.events("death"))
+        calls.release(2)
+
+    done = finish(job, "--domains", "a,b", "--kill-host", "a@20", meanwhile=all_of_b)
+    calls.check_one_stage(times=2)
+    assert [event["ranks"] for event in job.events("launch")] == [2, 2, 1]
+    assert origins(done.json) == {("relaunch", "log")}
+    assert "rank 1 died, which leaves too few hosts for the log; relaunching" in done.stderr
+
+
 def test_a_job_that_gets_no_further_runs_out_of_relaunches(tmp_path):
     job = Job(tmp_path, "import os; os.kill(os.getpid(), 9)")
     done = job.run("-n", 1, "--json")
