@@ -110,7 +110,7 @@ class Campaign:
                 return f"status {done.status}: {done.stderr}"
         # A reference from an earlier part may be older than the code.
         elif all(output != self.launches.reference(trial.job, anew).output for anew in (0, 1)):
-            return "wrong result"
+            return f"wrong result: {output!s:.2000}"
         else:
             failures = done.json["failures"]
             trial.ways.update(f["resumed_from"] or f["recovered_by"] for f in failures)

@@ -139,7 +139,7 @@ def main():
         paces = [pace(folder, harm.start + n * fifth, harm.start + (n + 1) * fifth) for n in (0, 4)]
         memory = list(map(statistics.median, (harm.megabytes[:count], harm.megabytes[-count:])))
         print("{} rounds; lost {ranks} ranks and {hosts} hosts".format(rounds, **harm.losses))
-        print("rounds per minute: {:.0f} at first, {:.0f} at last".format(*paces))
+        print("rounds per minute: {:.1f} at first, {:.1f} at last".format(*paces))
         print("megabytes: {:.0f} at first, {:.0f} at last".format(*memory))
         assert sum(harm.losses.values()) > seconds / 20, "too few losses"
         assert total == expected(rounds), "wrong result"
