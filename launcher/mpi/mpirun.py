@@ -13,7 +13,7 @@ from typing import IO
 from ...comm.events import Event, MpirunEnded, Noise, Output
 from .noise import HOLD_SECONDS, Chunk, NoiseFilter, lost_daemon_in
 
-_LONGEST_LINE = 1 << 16
+_LONGEST_LINE, _STRAY_BYTES = 1 << 16, 8
 
 
 class Mpirun:
@@ -48,10 +48,11 @@ class Mpirun:
         self._errors = threading.Thread(
             target=self._pump, args=(self._process.stderr, 2), daemon=True
         )
+        self._waiter = threading.Thread(target=self._wait, daemon=True)
         self._threads = [
+            self._waiter,
             self._errors,
             threading.Thread(target=self._pump, args=(self._process.stdout, 1), daemon=True),
-            threading.Thread(target=self._wait, daemon=True),
         ]
         for thread in self._threads:
             thread.start()
@@ -96,5 +97,11 @@ class Mpirun:
                     rest = b""
         if rest and descriptor == 1:
             self._errors.join(0.2)  # mpirun has ended, and may have said why
+            self._waiter.join(0.2)
+            # Its stray bytes also come when it gives up over a rank, and then without a word.
+            is_text = rest.decode(errors="replace").replace("\ufffd", "\0").isprintable()
+            if self._process.returncode and len(rest) <= _STRAY_BYTES and not is_text:
+                yield True, rest
+                rest = b""
         yield from sorter.take(rest, time.monotonic())
         yield from sorter.close()

@@ -72,6 +72,17 @@ def test_stray_bytes_after_a_lost_daemon_are_not_the_jobs_output(said, shown):
     assert b"".join(output) == shown
 
 
+@pytest.mark.parametrize(
+    ("last", "status", "shown"), [(r"\001", 137, b""), (r"\001", 0, b"\1"), ("50", 137, b"50")]
+)
+def test_a_stray_byte_of_an_mpirun_that_gives_up_is_no_output(last, status, shown):
+    """Trial 93 of the chaos campaign, whose result came after such a byte."""
+    events = []
+    command = ["sh", "-c", 'printf "$0"; exit "$1"', last, str(status)]
+    Mpirun(command, os.environ, events.append, shield=False).join()
+    assert b"".join(e.data for e in events if isinstance(e, Output)) == shown
+
+
 def test_a_last_rule_is_shown_while_the_job_still_runs(tmp_path):
     os.mkfifo(gate := tmp_path / "gate")
     events = queue.SimpleQueue()
