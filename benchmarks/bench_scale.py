@@ -203,7 +203,7 @@ def sort() -> Iterator[Row]:
 
 
 def graph() -> Iterator[Row]:
-    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, sizes=RANKS[:3])
+    yield from rows(f"One round over {ITEMS:,} random edges per block", _graph, sizes=RANKS[:2])
 
 
 if __name__ == "__main__":

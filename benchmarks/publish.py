@@ -84,6 +84,7 @@ HEADLINES = {
 """The jobs of the first table, each with its section and a pattern for its rows."""
 GOALS = {"the limit", "a minute", "the best schedule"}
 """What rows are compared with that is no program."""
+_RACE = re.compile(r"\| (?P<ours>[\d.,]+) s \| (?P<peer>[^|]+): (?P<theirs>[\d.,]+) s \|")
 SCALE = """## Scale
 
 Counted with the ranks as threads of one process, which run the protocol that MPI runs, and with the
@@ -98,7 +99,8 @@ costs that are still small at the largest count. Rows that stop at 256 ranks hav
 counts, with a change of routing between them, are too few. Small collectives and sparse exchanges
 must grow no faster than log p. Memory must grow no faster than p, which a table of blocks by blocks
 on a rank would break. A prefix sum gets a further level of two sparse exchanges at 64, 1,024 and
-16,384 blocks, so its fit mistakes two steps for a slope. `make test-long` runs 64 real ranks, three of which are killed."""
+16,384 blocks, so its fit mistakes two steps for a slope. `make test-long` runs 64 real ranks, three
+of which are killed."""
 
 
 def recorded() -> list[Row]:
@@ -112,18 +114,20 @@ def recorded() -> list[Row]:
     return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
 
 
-def machine() -> str:
+def processor() -> str:
     # A virtual machine's model name may leave out the generation, on which the ratios depend.
     cpu = dict(re.findall(r"^(.+?)\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE))
     model = cpu.get("model name", platform.machine())
     if "cpu family" in cpu:
         model += f", family {cpu['cpu family']}, model {cpu['model']}"
+    return model
+
+
+def machine() -> str:
     memory = psutil.virtual_memory().total / 2**30
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in SOFTWARE)
-    return (
-        f"{os.cpu_count()} cores ({model}) and "
-        f"{memory:.0f} GiB, with Python {platform.python_version()}, {versions}"
-    )
+    python = platform.python_version()
+    return f"{os.cpu_count()} cores and {memory:.0f} GiB, with Python {python}, {versions}"
 
 
 def number(value: float) -> str:
@@ -159,7 +163,7 @@ def section(name: str, rows: list[Row]) -> str:
     first_with = {row.method: row.work for row in reversed(rows)}
     notes = dict.fromkeys(f"- *{first_with[r.method]}.* {r.method}" for r in rows if r.method)
     head = ["Work", "Planaria", "Compared with", "Ratio", "Target"]
-    preface = f"Measured with Planaria {metadata.version('planaria')}. {SECTIONS[name]}".strip()
+    preface = f"Planaria {metadata.version('planaria')} on {processor()}. {SECTIONS[name]}".strip()
     parts = [f"## {name}", preface, table(head, map(cells, rows)), "\n".join(notes)]
     return "\n\n".join(filter(None, parts))
 
@@ -175,25 +179,24 @@ def counts(unit: str, rows: list[Row]) -> str:
     return table(head, lines)
 
 
-def overview(rows: list[Row]) -> str:
-    """Each job against the fastest peer that was run. Of several inputs it has the worst."""
+def overview(texts: dict[str, str]) -> str:
+    """Each job against the fastest peer in its section. Of several inputs it has the worst."""
     lines = []
     for job, (name, start) in HEADLINES.items():
-        own = [row for row in rows if row.section == name and re.match(start, row.work)]
-        races = [row for row in own if row.peer and row.unit == "s" and row.peer_name not in GOALS]
-        if races:
-            worst = min(races, key=_speed)
-            speed = _speed(worst)
-            ratio = f"{number(speed)}x as fast" if speed >= 1 else f"{1 / speed:#.3g}x as long"
-            link = f"[{job}](#{name.lower().replace(' ', '-')})"
-            met = {row.met for row in own}
-            goals = "**missed**" if False in met else "met" if True in met else ""
-            lines.append([link, worst.peer_name, ratio, goals])
+        own = [line for line in texts[name].splitlines() if re.match(rf"\| ({start})", line)]
+        races = [race for race in map(_RACE.search, own) if race and race["peer"] not in GOALS]
+        worst = min(races, key=_speed)
+        speed = _speed(worst)
+        ratio = f"{speed:.1f}x as fast" if speed >= 1 else f"{1 / speed:.1f}x as long"
+        link = f"[{job}](#{name.lower().replace(' ', '-')})"
+        verdicts = " ".join(line.split("|")[-2] for line in own)
+        goals = next((word for word in ("**missed**", "met") if word in verdicts), "")
+        lines.append([link, worst["peer"], ratio, goals])
     return table(["Job", "Fastest peer", "Planaria, on its worst input", "Targets"], lines)
 
 
-def _speed(row: Row) -> float:
-    return (row.peer or 0) / row.ours
+def _speed(race: re.Match[str]) -> float:
+    return float(race["theirs"].replace(",", "")) / float(race["ours"].replace(",", ""))
 
 
 def published() -> dict[str, str]:
@@ -203,10 +206,15 @@ def published() -> dict[str, str]:
 
 
 def publish() -> None:
-    rows = recorded()
+    sections, scale = defaultdict(list), defaultdict(list)
+    for row in recorded():
+        (scale[row.unit] if row.series else sections[row.section]).append(row)
+    texts = published() | {name: section(name, own) for name, own in sections.items()}
+    if scale:
+        texts["Scale"] = "\n\n".join([SCALE, *(counts(*counted) for counted in scale.items())])
     introduction = f"""# Performance
 
-{overview(rows)}
+{overview(texts)}
 
 ![Rounds finished over time, while one of three workers is lost](host-loss.png)
 
@@ -219,12 +227,6 @@ tolerance on and a warm compile cache. The two sides take turns, so that a machi
 drifts favours neither. `python benchmarks/bench_AREA.py CASE` repeats one comparison.
 
 Measured on {machine()}."""
-    sections, scale = defaultdict(list), defaultdict(list)
-    for row in rows:
-        (scale[row.unit] if row.series else sections[row.section]).append(row)
-    texts = published() | {name: section(name, own) for name, own in sections.items()}
-    if scale:
-        texts["Scale"] = "\n\n".join([SCALE, *(counts(*counted) for counted in scale.items())])
     parts = [introduction, *(texts[name] for name in sorted(texts, key=[*SECTIONS, "Scale"].index))]
     PAGE.write_text("\n\n".join(parts) + "\n")
 

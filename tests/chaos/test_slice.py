@@ -16,7 +16,9 @@ def test_the_campaign_has_every_example_and_every_command(tmp_path):
         (tmp_path / f"{name}.txt").write_text("0 1\n")
     listed = runpy.run_path(HERE / "jobs.py")["jobs"](tmp_path)
     assert {path.name for path in (ROOT / "examples").glob("*.py")} <= set(listed)
-    commands = set(app.list_commands(None)) - {command[0] for command, _ in listed.values() if command}
+    commands = set(app.list_commands(None)) - {
+        command[0] for command, _ in listed.values() if command
+    }
     assert commands == {"compile", "doctor", "report", "submit"}
 
 

@@ -121,10 +121,10 @@ class Pickler(cloudpickle.Pickler):
         super().__init__(*args, **kwargs)
 
     def reducer_override(self, obj: Any) -> Any:
-        if type(obj) is np.ndarray and obj.ndim == 1 and obj.flags.c_contiguous:
+        plain = type(obj) is np.ndarray and obj.ndim == 1 and obj.flags.c_contiguous
+        if plain and obj.dtype.isbuiltin == 1 and (code := _CODES.get(obj.dtype.char)):
             # NumPy's own way stores the type as an object, and takes five times as long to load.
-            if code := _CODES.get(obj.dtype.char if obj.dtype.isbuiltin == 1 else ""):
-                return np.frombuffer, (pickle.PickleBuffer(obj), code)
+            return np.frombuffer, (pickle.PickleBuffer(obj), code)
         for observe in observers if self.registers_classes else ():
             observe(obj)
         if type(obj) is types.FunctionType:
