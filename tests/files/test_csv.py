@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from planaria.framework import InputError, Text, concat
 from planaria.framework.io import sources
+from planaria.framework.io.csv import records
 from support import bits, run, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::planaria.InputWarning")
@@ -164,3 +165,11 @@ def test_every_kill_while_reading(tmp_path):
     path = saved(tmp_path, CLEAN)
     rows = sweep(lambda ctx: ctx.read_csv(path, columns=["id", "name"]).all_gather(), blocks=5)
     assert rows == [(1, "Müller, Jo"), (2, 'two\nlines "q"'), (3, '5" pipe')]
+
+
+def test_a_row_past_the_limit_is_refused_before_its_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(records, "LONGEST_RECORD", 100)
+    monkeypatch.setattr(sources, "CHUNK_BYTES", 64)
+    path = saved(tmp_path, 'a,b\n1,x\n2,"' + "many lines\n" * 100 + '"\n')
+    with pytest.raises(InputError, match="line 3: the row is longer than the limit of 100 bytes"):
+        read(path, 1)

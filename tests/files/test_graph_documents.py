@@ -178,3 +178,23 @@ def test_every_kill_and_the_edges_reach_all_blocks(tmp_path):
         return read_edges(ctx, tmp_path / "g").edges.shards(lambda _, b: sum(map(len, b))).gather()
 
     assert sweep(job, blocks=4) == [2, 2, 2, 2]
+
+
+NESTED = {
+    "f.gml": (
+        "graph [ node [ id 1 %s ] node [ id 2 ] edge [ source 1 target 2 ] ]",
+        ("a [ ", "] "),
+    ),
+    "f.graphml": (
+        '<graphml><graph edgedefault="undirected"><node id="1">%s</node><node id="2"/>'
+        '<edge source="1" target="2"/></graph></graphml>',
+        ("<a>", "</a>"),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NESTED)
+def test_nesting_has_no_limit(tmp_path, name):
+    document, (opening, closing) = NESTED[name]
+    (tmp_path / name).write_text(document % (opening * 20_000 + closing * 20_000))
+    assert load(tmp_path / name)[:2] == (False, [1, 2])
