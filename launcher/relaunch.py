@@ -29,6 +29,7 @@ class Relauncher:
         self._placement, self._options = parts.placement, parts.options
         self._crashes = Crashes(launcher.outages.has_finished)
         self._in_vain = 0  # relaunches since the job last got further
+        self._cramped_starts = 0  # that have failed in a row
         self._ran = False
         self._reported: set[tuple[int, str]] = set()
         self._liveness = Liveness(parts.agents, parts.prober, self._wait, lambda: launcher.now)
@@ -148,6 +149,7 @@ class Relauncher:
         verdict = self._without_missing_hosts(verdict)
         if launcher.signal:
             return _interrupted(launcher.signal)
+        verdict = self._without_full_hosts(verdict)
         moved = self._move_mpis_files()
         ending = self._count_crashes(list(verdict.dead)) or self._reason_to_give_up(verdict, moved)
         if ending:
@@ -225,6 +227,20 @@ class Relauncher:
     def _prefer_spares_that_answer(self) -> None:
         agents = self._parts.agents
         self._placement.spare_hosts.sort(key=lambda name: agents.named(name).channel is None)
+
+    def _without_full_hosts(self, verdict: Breakdown) -> Breakdown:
+        """MPICH cannot start where /dev/shm is full, wherever its other files are moved."""
+        launcher, placement, agents = self._launcher, self._placement, self._parts.agents
+        failed = launcher.attempt.starting and launcher.contact.cramped
+        self._cramped_starts = self._cramped_starts + 1 if failed else 0
+        full = [name for name in placement.hosts if not agents.named(name).room]
+        others = len(placement.hosts) - len(full) + len(placement.spare_hosts)
+        if self._parts.mpi.open_mpi or self._cramped_starts < 2 or not (full and others):
+            return verdict
+        self._log_lost([agents.own_name(name) or name for name in full])
+        placement.lose(full)
+        placement.refill()
+        return Breakdown(f"MPI has no room to start on {', '.join(full)}", verdict.dead)
 
     def _move_mpis_files(self) -> bool:
         """Give up on the memory-backed folders for MPI's files, if they may be what stops it."""

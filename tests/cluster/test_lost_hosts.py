@@ -47,7 +47,7 @@ class Counted:
             host, pid = self.place.ranks(attempt)[rank]
             self.network.hosts[host].run("sh", "-c", f"kill -KILL {pid} || true")
 
-    def run(self, *options, strike=None, env=None):
+    def run(self, *options, strike=None, env=None, left=()):
         def meanwhile(process):
             self.running = lambda: process.poll() is None
             if strike:
@@ -58,7 +58,7 @@ class Counted:
         assert done.status == 0, done.stderr
         assert done.stdout.splitlines()[:-1] == PRINTED
         assert all(line.startswith("planaria: ") for line in done.stderr.splitlines()), done.stderr
-        self.network.assert_clean()
+        self.network.assert_clean(left)
         return done.json
 
     def hosts(self, attempt):
@@ -176,6 +176,16 @@ def test_full_memory_folders_end_nothing_and_prevent_no_relaunch(request, networ
     summary = job.run("--hosts", "ash:2,birch:2", *named, strike=strike)
     job.calls.check_output()
     assert summary["restarts"] == 1
+
+
+def test_a_host_without_room_for_mpich_is_left_out(network, place, mpich):
+    """Seed 134 of the chaos campaign."""
+    job = Counted(place, network)
+    network.hosts["birch"].run("mount", "-o", "remount,size=64k", "/dev/shm")
+    summary = job.run(*ALL, "--mpirun", mpich / "mpiexec", left=["mpich_shm_"])
+    job.calls.check_output()
+    assert job.hosts(summary["restarts"] + 1) == ["ash", "ash", "cedar", "cedar"]
+    assert [event["host"] for event in place.events("host_lost")] == ["birch"]
 
 
 @pytest.mark.parametrize("launcher", ["mpirun", "srun"])
