@@ -71,7 +71,7 @@ def first_fault(breakage, folder, inputs):
     source = (package / breakage.file).read_text()
     assert source.count(breakage.sound) == 1, f"{breakage.file} has changed"
     (package / breakage.file).write_text(source.replace(breakage.sound, breakage.broken))
-    options = ["--job", breakage.job, "--trouble", breakage.trouble, "--trials", MOST_TRIALS]
+    options = ["--job", breakage.job, f"--trouble={breakage.trouble}", "--trials", MOST_TRIALS]
     options += ["--until-fault", "--folder", inputs, "--record", record := folder / "trials"]
     command = [sys.executable, Path(__file__).with_name("campaign.py"), *options]
     done = execute(command, env={"PYTHONPATH": str(folder)}, timeout=1800)
