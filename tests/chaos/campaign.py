@@ -83,18 +83,19 @@ class Campaign:
         if choice.random() < 0.05:
             options["regrow"] = True
         if trial.trouble == "--kill-host":
-            # Each launch counts its exchanges from 1, and there will be several.
+            # Each launch counts its exchanges from 1, and the first few restore the copies.
             hosts = choice.sample(site.hosts, len(site.hosts) - 1)
-            kills = (f"{host}@{choice.randint(1, exchanges // 3 + 8)}" for host in hosts)
-            options["kill_host"] = ",".join(kills)
+            first = choice.choice([1, 9, 9, 9])
+            moments = choice.sample(range(first, first + exchanges // 4 + 8), len(hosts))
+            options["kill_host"] = ",".join(map("{}@{}".format, hosts, moments))
         if choice.random() < 0.2:
             options |= {"checkpoint_dir": folder / "checkpoints", "checkpoint_seconds": 0.2}
         return options
 
     def judge(self, trial, done, output, leftovers, folder):
         """Fill in what the job says of itself. Gives the reason why it fails, if it does."""
-        cost = cost_of(folder / "events")
-        trial.again, trial.hosts, trial.at_once = cost.again, len(cost.lost), cost.at_once
+        cost = cost_of(folder / "events", trial.tolerate)
+        trial.again, trial.excused, trial.hosts = cost.again, cost.excused, len(cost.lost)
         if trial.trouble == "--kill-host":
             trial.struck = bool(cost.lost)
         if leftovers:

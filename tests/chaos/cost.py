@@ -8,37 +8,42 @@ from dataclasses import dataclass, field
 class Cost:
     again: list = field(default_factory=list)
     """For each recovery or relaunch, how many finished stages were begun again."""
+    excused: list = field(default_factory=list)
+    """The same for those before which more hosts were lost at a time than are tolerated."""
     broken: list = field(default_factory=list)
     """The recovery points that were run again although a later stage had finished too."""
     lost: set = field(default_factory=set)
     """The hosts that the launcher has given up."""
-    at_once: int = 0
-    """The most of them between two stages that were new, and so had their copies in place."""
 
 
-def cost_of(path):
+def cost_of(path, tolerate=1):
     """A stage that has only just ended may not be noted on the hosts yet, so that one is free.
 
     Small exchanges and caches are made again from their inputs, which is counted and allowed.
+    Hosts are lost at a time if no new stage, which has its copies in place, ends between them.
+    More than `tolerate` of those excuse the stages that have finished so far, and no later one.
     """
     events = sorted(map(json.loads, path.read_text().splitlines()), key=lambda e: e["time"])
     finished, recoveries, cost = {}, {}, Cost()
-    again, unmended = set(), set()
+    again, unmended, excused = set(), set(), set()
     for event in events:
         kind, stage = event["kind"], (event.get("context"), event.get("node"))
         if kind in ("failure", "relaunch"):
-            again = recoveries.setdefault((event["attempt"], event.get("exchange")), set())
+            key = event["attempt"], event.get("exchange")
+            again = recoveries.setdefault(key, (set(), len(unmended) <= tolerate))[0]
         elif kind == "host_lost":
             cost.lost.add(event["host"])
             unmended.add(event["host"])
-            cost.at_once = max(cost.at_once, len(unmended))
         elif kind == "stage" and event["ok"]:
             if stage not in finished and event["inputs"]:
                 unmended = set()
             finished.setdefault(stage, event["recovery_point"])
         elif kind == "stage_begin" and stage in finished and stage not in again:
             again.add(stage)
-            if finished[stage] and stage != next(reversed(finished)):
+            if finished[stage] and stage not in excused and stage != next(reversed(finished)):
                 cost.broken.append(f"{event['name']} (operator {event['node']})")
-    cost.again = [len(stages) for stages in recoveries.values()]
+        if len(unmended) > tolerate:
+            excused.update(finished)
+    for stages, promised in recoveries.values():
+        (cost.again if promised else cost.excused).append(len(stages))
     return cost

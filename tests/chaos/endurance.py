@@ -143,7 +143,7 @@ def main():
         print("megabytes: {:.0f} at first, {:.0f} at last".format(*memory))
         assert sum(harm.losses.values()) > seconds / 20, "too few losses"
         assert total == expected(rounds), "wrong result"
-        assert not cost_of(folder / "events").broken and not site.leftovers()
+        assert not cost_of(folder / "events", tolerate=RANKS).broken and not site.leftovers()
         assert paces[1] >= 0.75 * paces[0] and memory[1] <= 1.25 * memory[0]
 
 

@@ -13,8 +13,8 @@ def _table(head, rows):
     return "\n".join([lines[0], "|---" * len(head) + "|", *lines[1:]])
 
 
-def _distribution(trials):
-    counts = [count for trial in trials for count in trial.again]
+def _distribution(lists):
+    counts = [count for counts in lists for count in counts]
     within = [sum(count in span for count in counts) for span in _RANGES.values()]
     return [*within, len(counts) - sum(within), max(counts, default=0)]
 
@@ -42,13 +42,17 @@ def page(trials):
         ways = sum((trial.ways for trial in own), Counter())
         rows.append([mpi, sum(t.kills.total() for t in own), *(ways[way] for way in WAYS)])
     by_way = _table(["MPI", "Kills", *WAYS], rows)
+    bounded = [trial for trial in trials if trial.bounded]
     groups = {
-        "No files": [t for t in trials if t.bounded and not t.hosts],
-        "Hosts, within `--tolerate` at a time": [t for t in trials if t.bounded and t.hosts],
-        "More, damaged files, or `--tolerate 0`": [t for t in trials if not t.bounded],
+        "Ranks": [t.again for t in bounded if not t.hosts],
+        "Ranks, and hosts within `--tolerate` at a time": [t.again for t in bounded if t.hosts],
+        "More hosts at a time: no promise": [t.excused for t in bounded],
+        "Files, or with `--tolerate 0`: no promise": [
+            t.again + t.excused for t in trials if not t.bounded
+        ],
     }
     redone = _table(
-        ["Lost", *_RANGES, "More", "Most"],
+        ["The job lost", *_RANGES, "More", "Most"],
         [[name, *_distribution(group)] for name, group in groups.items()],
     )
     return f"""# Chaos campaign
@@ -57,7 +61,7 @@ def page(trials):
 live sessions. It sends SIGKILL from outside at random instants, to one rank or to several, and in
 most jobs something else goes wrong too. As root, a share of them runs on hosts made of namespaces,
 and under SLURM if that is installed. The trials are kept in `build/chaos/trials.jsonl`, so an
-interrupted campaign goes on; they take about two hours on 2 cores. `make test` runs a short slice.
+interrupted campaign goes on; they take an hour or two on 2 cores. `make test` runs a short slice.
 
 A job passes if its status is 0, its output and files equal those of a run without failures, it
 leaves no process or file behind (but for [MPICH's](clusters.md#not-handled)), and it redoes no more
@@ -72,9 +76,10 @@ of lost hosts.
 recovery or relaunch and {kills["shutdown"]} in shutdown.
 
 Two errors are allowed, and leave no output to compare. Several kills on the same block end a job
-with [`BlockCrashed`](cli.md#a-block-that-kills-its-ranks): {stopped["BlockCrashed"]} jobs. One job
-draws unseeded random numbers, and must end with [`NotDeterministic`](faults.md) rather than mix two
-draws: {stopped["NotDeterministic"]} times.
+with [`BlockCrashed`](cli.md#a-block-that-kills-its-ranks) ({stopped["BlockCrashed"]} of the jobs). \
+One job draws
+unseeded random numbers, and must end with [`NotDeterministic`](faults.md) rather than mix two draws
+({stopped["NotDeterministic"]} of the jobs).
 
 {besides}
 

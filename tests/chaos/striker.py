@@ -50,6 +50,10 @@ class Striker:
             if times and (self.budget <= at_shutdown or choice.random() < 0.5):
                 self.trial.struck |= not self.last("closed") and bool(trouble())
                 times -= 1
+                if times and patient:  # else most hosts would be lost at a time
+                    self.follow(since)
+                    self.wait_for(partial(self.got_beyond, len(self.finished) + 1), seconds=10)
+                    continue
             else:
                 self.kill("work", min(choice.choice(bursts), self.budget - at_shutdown))
             if patient:

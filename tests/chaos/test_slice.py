@@ -44,5 +44,7 @@ def test_the_judge_of_costs_tells_a_start_from_the_input_from_a_lost_stage(tmp_p
     options = ["--domains", "a,b,c", *(f"--kill-host={host}@6" for host in lost), "--json"]
     done = planaria("run", *options, "--events", "events", "job.py", cwd=tmp_path)
     assert (done.status, done.json["restarts"]) == (0, 1)
-    cost = runpy.run_path(HERE / "cost.py")["cost_of"](tmp_path / "events")
-    assert (cost.again[0] > 1) == bool(cost.broken) == (lost == "bc")
+    cost_of = runpy.run_path(HERE / "cost.py")["cost_of"]
+    strict, fair = cost_of(tmp_path / "events", tolerate=2), cost_of(tmp_path / "events")
+    assert (strict.again[0] > 1) == bool(strict.broken) == bool(fair.excused) == (lost == "bc")
+    assert not fair.broken

@@ -23,10 +23,9 @@ class Trial:
     """At how many moments they were."""
     hosts: int = 0
     """How many were lost."""
-    at_once: int = 0
-    """The most hosts that were lost before a recovery had restored the copies."""
     ways: Counter = field(default_factory=Counter)
     again: list = field(default_factory=list)
+    excused: list = field(default_factory=list)
     stopped: str = ""
     """The error that ended the job, if the docs announce it."""
     problem: str = ""
@@ -36,6 +35,5 @@ class Trial:
 
     @property
     def bounded(self):
-        """Whether the docs promise that only part of a stage is done again."""
-        damaged = self.struck and self.trouble in DAMAGES
-        return self.tolerate >= max(self.at_once, 1) and not damaged
+        """Whether the docs promise anything about the work that is done again."""
+        return self.tolerate > 0 and not (self.struck and self.trouble in DAMAGES)
