@@ -24,6 +24,8 @@ os.environ.setdefault("OMPI_MCA_mpi_event_tick_rate", "1000")
 if platform.LINUX:
     # Queues in files would outlast a killed rank, and raise SIGBUS in a folder that is full.
     os.environ.setdefault("OMPI_MCA_shmem_sysv_priority", "100")
+    # Merely trying this kind makes a file in /dev/shm, which a rank killed just then would leave.
+    os.environ.setdefault("OMPI_MCA_shmem", "^posix")
 
 from mpi4py import MPI  # noqa: E402 (it reads the settings above)
 

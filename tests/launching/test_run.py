@@ -3,8 +3,10 @@
 import json
 import os
 
+import pytest
 from launching.watching import Job, ways
 
+from planaria.comm import platform
 from support import mpirun, planaria
 
 
@@ -161,3 +163,12 @@ def test_under_mpirun_a_command_joins_the_job(tmp_path):
     assert (summary["ranks"], summary["survivors"], ways(summary)) == (3, 2, [(0, "log")])
     assert summary["seconds"]["compute"] > 0
     assert sorted((tmp_path / "out").read_text().splitlines()) == ["a\t200", "b\t100"]
+
+
+@pytest.mark.skipif(not platform.LINUX, reason="elsewhere Open MPI keeps its own choice")
+def test_open_mpi_tries_no_shared_memory_that_a_kill_would_leave(tmp_path):
+    """Seed 1046 of the chaos campaign left /dev/shm/open_mpi.0000."""
+    (tmp_path / "job.py").write_text("import planaria\nplanaria.Context().close()\n")
+    talkative = {"OMPI_MCA_shmem_base_verbose": "100"}
+    done = planaria("run", "-n", 2, "--verbose", "job.py", cwd=tmp_path, env=talkative)
+    assert "Selected component [sysv]" in done.stderr and "[posix]" not in done.stderr
