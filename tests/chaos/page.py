@@ -46,8 +46,8 @@ def page(trials):
     groups = {
         "Ranks": [t.again for t in bounded if not t.hosts],
         "Ranks, and hosts within `--tolerate` at a time": [t.again for t in bounded if t.hosts],
-        "More hosts at a time: no promise": [t.excused for t in bounded],
-        "Files, or with `--tolerate 0`: no promise": [
+        "More hosts at a time (not judged)": [t.excused for t in bounded],
+        "Files, or with `--tolerate 0` (not judged)": [
             t.again + t.excused for t in trials if not t.bounded
         ],
     }
@@ -76,10 +76,9 @@ of lost hosts.
 recovery or relaunch and {kills["shutdown"]} in shutdown.
 
 Two errors are allowed, and leave no output to compare. Several kills on the same block end a job
-with [`BlockCrashed`](cli.md#a-block-that-kills-its-ranks) ({stopped["BlockCrashed"]} of the jobs). \
-One job draws
-unseeded random numbers, and must end with [`NotDeterministic`](faults.md) rather than mix two draws
-({stopped["NotDeterministic"]} of the jobs).
+with [`BlockCrashed`](cli.md#a-block-that-kills-its-ranks) ({stopped["BlockCrashed"]} of the jobs).
+One kind of job draws unseeded random numbers, and must end with [`NotDeterministic`](faults.md)
+rather than mix two draws ({stopped["NotDeterministic"]} of the jobs).
 
 {besides}
 
