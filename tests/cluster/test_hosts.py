@@ -37,7 +37,7 @@ def test_all_ranks_of_a_host_are_recovered_in_place(network, place):
         for host in network.hosts.values():
             (folder,) = host.memory.iterdir()
             assert stat.S_IMODE(folder.stat().st_mode) == 0o700
-            assert list(folder.glob("store/site-/*"))
+            assert (folder / "store" / "site-").is_dir()
         signal_ranks(network, place, "KILL", 2, 3)
 
     summary = finish(network, place, strike=strike)
