@@ -79,7 +79,11 @@ def detect(path: str, format: str | None, encoding: str | None) -> tuple[str, li
         declared = _DECLARED.match(first)
         # A file that an editor saved again as UTF-8 may still declare UTF-16.
         if declared and not declared[1].lower().startswith("utf"):
-            files[0] = TextFile.of(files[0].source, declared[1])
+            try:
+                files[0] = TextFile.of(files[0].source, declared[1])
+            except InputError as error:
+                cause = f"{error.cause} The file declares it; --encoding overrides that."
+                raise InputError(cause, files[0].path) from None
     format = format or _text_format(files[0])
     if len(files) > 1 and format not in ("edges", "csv"):
         raise InputError(f"a graph in {format} format is one file, not {len(files)}.", path)

@@ -157,6 +157,7 @@ def test_labels_that_repeat_do_not_merge_vertices(tmp_path):
         (GRAPHML.format("<graph/>", ""), "a second graph"),
         ('<!DOCTYPE g [<!ENTITY e "x">]>' + GRAPHML.format("", ""), "defines the entity 'e'"),
         ("<?xml version='1.0'?>\n<svg/>", "neither GraphML nor GEXF"),
+        ("<?xml version='1.0' encoding='UT'?>" + GRAPHML.format("", ""), "g: 'UT' is not a text"),
         (GML.format("b", "\n")[:-2], "line 2: the file ends inside a list"),
         (GML.format("b", 'weight "heavy"'), "the weight 'heavy' is not a finite number"),
         (GML.format("b", "").replace("target 2", "target 3"), "the vertex '3', which is missing"),
