@@ -194,8 +194,9 @@ def store() -> Iterator[Row]:
 
 
 # These and a recovery cost each rank memory in proportion to p, and one process holds them all.
+# For the reduction on 1,024 ranks that is some 14 GB.
 def shuffle() -> Iterator[Row]:
-    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce, sizes=RANKS[:3])
+    yield from rows(f"Reduce {ITEMS:,} distinct keys per block", _reduce)
 
 
 def sort() -> Iterator[Row]:

@@ -93,14 +93,15 @@ so whatever grows is the cost of having more ranks. Messages and bytes are the b
 without MPI's agreements. CPU time is the mean rank's, and includes the threads' taking turns.
 Memory is the process's peak over p.
 
-**The figure for 6,144 is a model, not a count.** It is a + b f(p), with the f that fits the counts
-best (for bytes, none slower than the messages'; for memory, none slower than p), and is blind to
-costs that are still small at the largest count. Rows that stop at 256 ranks have none: three
-counts, with a change of routing between them, are too few. Small collectives and sparse exchanges
-must grow no faster than log p. Memory must grow no faster than p, which a table of blocks by blocks
-on a rank would break. A prefix sum gets a further level of two sparse exchanges at 64, 1,024 and
-16,384 blocks, so its fit mistakes two steps for a slope. `make test-long` runs 64 real ranks, three
-of which are killed."""
+**The figure for 6,144 is a model, not a count.** It is a + b f(p), with the f that fits the
+counts best (for bytes, none slower than the messages'; for memory, none slower than p), and is
+blind to costs that are still small at the largest count. Rows that stop earlier have none. The
+reduction's fit is too low, since it spans the change to routing in two steps: from there on its
+messages grow as √p. Small collectives and sparse exchanges must grow no faster than log p.
+Memory must grow no faster than p, which a table of blocks by blocks on a rank would break. A
+prefix sum gets a further level of two sparse exchanges at 64, 1,024 and 16,384 blocks, so its
+fit mistakes two steps for a slope. `make test-long` runs 64 real ranks, three of which are
+killed."""
 
 
 def recorded() -> list[Row]:
