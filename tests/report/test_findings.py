@@ -25,7 +25,11 @@ def event(kind, time, rank=0, **fields):
     return {"kind": kind, "time": 1000 + time, "rank": rank, "node": 1, "name": "sum", **fields}
 
 
-def test_a_real_job_shows_its_hot_key_its_python_its_spill_and_its_rows(tmp_path):
+def test_a_real_job_shows_its_hot_key_its_python_its_spill_and_its_rows(tmp_path, monkeypatch):
+    # On a fast machine, these stages are too short to be worth a finding.
+    monkeypatch.setattr("planaria.launcher.reporting.report.findings._SECONDS", 0.001)
+    monkeypatch.setattr("planaria.launcher.reporting.report.findings._SHARE", 0.001)
+
     def job(ctx):
         def rows(block):
             numbers = np.arange(block * 50_000, (block + 1) * 50_000)
