@@ -28,6 +28,9 @@ def held():
 
 
 with planaria.Context() as ctx:
+    if os.path.exists("ballast"):  # the rounds are too small to need a data file on every host
+        ballast = ctx.generate(60_000).sort(key=operator.neg)
+        ballast.sum()
     state = ctx.generate(60).map(lambda n: (n, float(n)))
     for round in range(1, 9):
         state = state.flat_map(lambda pair, r=round: spread(pair, r)).reduce_pair(operator.add)

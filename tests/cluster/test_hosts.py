@@ -37,9 +37,10 @@ def test_all_ranks_of_a_host_are_recovered_in_place(network, place):
         for host in network.hosts.values():
             (folder,) = host.memory.iterdir()
             assert stat.S_IMODE(folder.stat().st_mode) == 0o700
-            assert (folder / "store" / "site-").is_dir()
+            assert list(folder.glob("store/site-/*"))
         signal_ranks(network, place, "KILL", 2, 3)
 
+    (place.folder / "ballast").touch()
     summary = finish(network, place, strike=strike)
     assert (summary["restarts"], ways(summary)) == (0, [(2, "log"), (3, "log")])
     assert place.computed() == ONCE
